@@ -1,0 +1,101 @@
+import { Element } from "ltx";
+import { isBlank } from "./chars.js";
+import { quote, XmlError } from "./error.js";
+
+export { Element };
+
+/** Attributes that are `undefined` or `null` are left out. */
+export type Attributes = Readonly<
+  Record<string, string | number | boolean | { toString(): string } | null | undefined>
+>;
+
+/** Lists are flattened; `undefined`, `null` and `false` are left out, so that children can be conditional. */
+export type Child = Element | string | number | false | null | undefined | readonly Child[];
+
+/**
+ * Builds an ltx Element. Strings become text and are never read as markup.
+ * @example xml("message", { to: "mina@example.org" }, xml("body", {}, "1 < 2"))
+ */
+export function xml(name: string, attrs?: Attributes | null, ...children: Child[]): Element {
+  const element = new Element(name);
+  if (attrs) {
+    for (const key of Object.keys(attrs)) {
+      const value = attrs[key];
+      if (value !== undefined && value !== null) setAttr(element, key, String(value));
+    }
+  }
+  append(element, children);
+  return element;
+}
+
+function append(parent: Element, children: readonly Child[]): void {
+  for (const child of children) {
+    if (typeof child === "string") {
+      if (child !== "") parent.children.push(child);
+    } else if (typeof child === "number") parent.children.push(String(child));
+    else if (Array.isArray(child)) append(parent, child);
+    else if (child) parent.cnode(child as Element);
+  }
+}
+
+/** Plain assignment would drop an attribute named `__proto__`. */
+export function setAttr(element: Element, name: string, value: string): void {
+  if (name !== "__proto__") element.attrs[name] = value;
+  else Object.defineProperty(element.attrs, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+/** By shape, since ltx's CommonJS and ESM builds each have their own class. */
+export function isElement(value: unknown): value is Element {
+  return typeof (value as Element | null | undefined)?.getChildElements === "function";
+}
+
+export function clone(element: Element): Element {
+  return xml(
+    element.name,
+    element.attrs,
+    element.children.map((child) => (isElement(child) ? clone(child) : child)),
+  );
+}
+
+/** A copy without whitespace-only text at any depth. Other text is not trimmed. */
+export function cleanSpaces(element: Element): Element {
+  return xml(
+    element.name,
+    element.attrs,
+    element.children.map((child) => (isElement(child) ? cleanSpaces(child) : !isBlank(String(child)) && child)),
+  );
+}
+
+/** The text of an element and all its descendants, in document order. */
+export function textOf(element: Element): string {
+  return element.children.map((child) => (isElement(child) ? textOf(child) : child)).join("");
+}
+
+/** An attribute's value, or the fallback where it is absent. An empty value counts as present. */
+export function attr(element: Element, name: string): string | undefined;
+export function attr(element: Element, name: string, fallback: string): string;
+export function attr(element: Element, name: string, fallback?: string): string | undefined {
+  const value: unknown = Object.hasOwn(element.attrs, name) ? element.attrs[name] : undefined;
+  return value === undefined || value === null ? fallback : String(value);
+}
+
+/** An attribute as a whole number. Throws an `XmlError` where it is present and something else. */
+export function intAttr(element: Element, name: string): number | undefined;
+export function intAttr(element: Element, name: string, fallback: number): number;
+export function intAttr(element: Element, name: string, fallback?: number): number | undefined {
+  const value = attr(element, name);
+  if (value === undefined) return fallback;
+  if (/^[+-]?\d+$/.test(value) && Number.isSafeInteger(Number(value))) return Number(value);
+  throw new XmlError(`the attribute ${name} must be a whole number, not ${quote(value)}`);
+}
+
+/** An attribute as an XML Schema boolean. Throws an `XmlError` where it is present and something else. */
+export function boolAttr(element: Element, name: string): boolean | undefined;
+export function boolAttr(element: Element, name: string, fallback: boolean): boolean;
+export function boolAttr(element: Element, name: string, fallback?: boolean): boolean | undefined {
+  const value = attr(element, name);
+  if (value === undefined) return fallback;
+  if (value === "true" || value === "1") return true;
+  if (value === "false" || value === "0") return false;
+  throw new XmlError(`the attribute ${name} must be true, false, 1 or 0, not ${quote(value)}`);
+}

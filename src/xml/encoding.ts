@@ -1,0 +1,62 @@
+import { isUtf8 } from "node:buffer";
+
+/** Text whose bytes do not fit its encoding, or whose encoding is unknown. */
+export class EncodingError extends Error {
+  override readonly name = "EncodingError";
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+export function charsetOf(contentType: string | undefined): string | undefined {
+  return contentType && /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(contentType)?.[1];
+}
+
+/**
+ * The same text as valid UTF-8 with no byte-order mark; for UTF-8 input, a view of the same memory.
+ * The encoding comes from the first of: the bytes themselves (a mark, or UTF-16's zeros), `charset`,
+ * an XML declaration (RFC 7303 §3.2). Nothing is guessed beyond that.
+ */
+export function toUtf8(bytes: Buffer, charset?: string): Buffer {
+  const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
+  const label = marked ? "utf-8" : (wideEncoding(bytes) ?? narrow(charset ?? declaredEncoding(bytes)));
+  if (label === "utf-8") {
+    if (isUtf8(bytes)) return marked ? bytes.subarray(3) : bytes;
+    throw new EncodingError("the text is not valid UTF-8; save it as UTF-8, or declare its encoding");
+  }
+  if (!label.startsWith("utf-16") && bytes.some((byte) => byte > 0x7f) && isUtf8(bytes)) {
+    throw new EncodingError(`the text is declared as ${label} but looks like UTF-8; correct the declaration`);
+  }
+  return Buffer.from(decode(bytes, label));
+}
+
+function decode(bytes: Buffer, label: string): string {
+  try {
+    const decoder = new TextDecoder(label, { fatal: true });
+    // Streaming avoids a shortcut in Node 20 and 22 that reads windows-1252 as ISO-8859-1.
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+  } catch (cause) {
+    const problem = cause instanceof RangeError ? `the encoding ${label} is not supported` : `the text is not ${label}`;
+    throw new EncodingError(`${problem}; save it as UTF-8`, { cause });
+  }
+}
+
+function wideEncoding(bytes: Buffer): string | undefined {
+  if (bytes.length < 2) return undefined;
+  const [first, second] = [bytes[0], bytes[1]];
+  if ((first === 0 && second === 0) || (bytes[2] === 0 && bytes[3] === 0)) return "utf-32";
+  if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || first === 0) return "utf-16be";
+  return undefined;
+}
+
+/** Bytes with no sign of UTF-16 are not UTF-16, whatever they say: .NET declares it on any string that it writes. */
+function narrow(label: string | undefined): string {
+  return label === undefined || /^utf-?(8|16)/i.test(label) ? "utf-8" : label;
+}
+
+function declaredEncoding(bytes: Buffer): string | undefined {
+  if (bytes[0] === 0x3c && bytes[1] !== 0x3f) return undefined;
+  return /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']/.exec(bytes.toString("latin1", 0, 200))?.[1];
+}

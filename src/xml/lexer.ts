@@ -1,0 +1,196 @@
+import {
+  AMPERSAND,
+  APOSTROPHE,
+  CLOSE_BRACKET,
+  checkName,
+  EQUALS,
+  GT,
+  isSpace,
+  LT,
+  QUOTE,
+  SLASH,
+  SPACE,
+} from "./chars.js";
+import { Element, setAttr } from "./element.js";
+import { quote, XmlError } from "./error.js";
+import { isReservedNamespace, needsNamespaceCheck } from "./namespaces.js";
+import { decodeAttribute, decodeCharacters, decodeText } from "./text.js";
+
+const NO_BYTES = Buffer.alloc(0);
+const NAME_BYTES = Uint8Array.from({ length: 256 }, (_, byte) =>
+  byte > 0x7f || /[\w.:-]/.test(String.fromCharCode(byte)) ? 1 : 0,
+);
+
+/** Valid ASCII names seen lately, by hash. A hit saves checking the name and interning it as a key. */
+const knownNames: string[] = new Array(1024).fill("");
+
+/**
+ * Reads one token at a time from a buffer. A method that runs out of bytes returns `undefined` or
+ * `false`; the caller then offers the same token again with more bytes.
+ */
+export class Lexer {
+  bytes: Buffer = NO_BYTES;
+  position = 0;
+  /** Of the last start tag: whether it ended in `/>`. */
+  selfClosing = false;
+  /** Of the last start tag: whether it uses or declares prefixes. */
+  prefixed = false;
+  /** The same bytes as Latin-1, from which ASCII runs are sliced without decoding. */
+  #ascii = "";
+
+  load(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.position = 0;
+    this.#ascii = bytes.toString("latin1");
+  }
+
+  skipSpace(): void {
+    const { bytes } = this;
+    let at = this.position;
+    while (at < bytes.length && isSpace(bytes[at])) at++;
+    this.position = at;
+  }
+
+  text(): string | undefined {
+    const { bytes, position: start } = this;
+    let plain = true;
+    for (let at = start; at < bytes.length; at++) {
+      const byte = bytes[at] as number;
+      if (byte === LT) {
+        this.position = at;
+        return plain ? this.#ascii.slice(start, at) : decodeText(bytes, start, at);
+      }
+      if (byte < SPACE || byte > 0x7f || byte === AMPERSAND || byte === CLOSE_BRACKET) plain = false;
+    }
+    return undefined;
+  }
+
+  startTag(): Element | undefined {
+    const { bytes } = this;
+    this.position++;
+    this.prefixed = false;
+    const name = this.#name();
+    if (name === undefined) return undefined;
+    const element = new Element(name);
+    for (;;) {
+      const before = this.position;
+      this.skipSpace();
+      if (this.position === bytes.length) return undefined;
+      const byte = bytes[this.position];
+      if (byte === GT || byte === SLASH) {
+        this.selfClosing = byte === SLASH;
+        if (this.selfClosing) this.position++;
+        return this.#expect(GT, name) ? element : undefined;
+      }
+      if (this.position === before) throw this.#unexpected(name);
+      if (!this.#attribute(element)) return undefined;
+    }
+  }
+
+  endTag(expected: string | undefined): boolean {
+    this.position += 2;
+    const name = this.#name();
+    if (name === undefined) return false;
+    if (name !== expected) {
+      throw new XmlError(`found the end tag ${quote(name)} where ${expected ? quote(expected) : "nothing"} is open`);
+    }
+    this.skipSpace();
+    return this.#expect(GT, name);
+  }
+
+  /** Whether the input goes on with `opener`, or with as much of it as has arrived. */
+  mayStartWith(opener: string): boolean {
+    return opener.startsWith(this.#ascii.slice(this.position, this.position + opener.length));
+  }
+
+  /** The content of a CDATA section, comment or processing instruction. */
+  between(opener: string, closer: string): string | undefined {
+    const start = this.position + opener.length;
+    const end = this.#ascii.indexOf(closer, start);
+    if (end === -1) return undefined;
+    this.position = end + closer.length;
+    return decodeCharacters(this.bytes, start, end);
+  }
+
+  #attribute(element: Element): boolean {
+    const name = this.#name();
+    if (name === undefined) return false;
+    this.skipSpace();
+    if (!this.#expect(EQUALS, element.name)) return false;
+    this.skipSpace();
+    const value = this.#value(element.name);
+    if (value === undefined) return false;
+    if (element.attrs[name] !== undefined && Object.hasOwn(element.attrs, name)) {
+      throw new XmlError(`the attribute ${quote(name)} is given twice in ${quote(element.name)}`);
+    }
+    if (name === "xmlns" && isReservedNamespace(value)) this.prefixed = true;
+    setAttr(element, name, value);
+    return true;
+  }
+
+  #value(tag: string): string | undefined {
+    const { bytes } = this;
+    if (this.position === bytes.length) return undefined;
+    const delimiter = bytes[this.position];
+    if (delimiter !== QUOTE && delimiter !== APOSTROPHE) throw this.#unexpected(tag);
+    const start = this.position + 1;
+    let plain = true;
+    for (let at = start; at < bytes.length; at++) {
+      const byte = bytes[at] as number;
+      if (byte === delimiter) {
+        this.position = at + 1;
+        return plain ? this.#ascii.slice(start, at) : decodeAttribute(bytes, start, at);
+      }
+      if (byte === LT) throw new XmlError(`"<" is not allowed in an attribute of ${quote(tag)}; write "&lt;"`);
+      if (byte < SPACE || byte > 0x7f || byte === AMPERSAND) plain = false;
+    }
+    return undefined;
+  }
+
+  #name(): string | undefined {
+    const { bytes, position: start } = this;
+    let hash = 0;
+    let end = start;
+    for (; end < bytes.length; end++) {
+      const byte = bytes[end] as number;
+      if (NAME_BYTES[byte] === 0) break;
+      hash = (Math.imul(hash, 31) + byte) | 0;
+    }
+    if (end === bytes.length) return undefined;
+    this.position = end;
+
+    const slot = hash & (knownNames.length - 1);
+    const known = knownNames[slot] as string;
+    if (end > start && spells(bytes, start, end, known)) return known;
+
+    if (end === start) throw new XmlError('a name is missing in a tag; in text, write "<" as "&lt;"');
+    const name = decodeCharacters(bytes, start, end);
+    checkName(name);
+    if (needsNamespaceCheck(name)) this.prefixed = true;
+    else if (name.length === end - start && name.length < 64) knownNames[slot] = intern(name);
+    return name;
+  }
+
+  #expect(byte: number, tag: string): boolean {
+    if (this.position === this.bytes.length) return false;
+    if (this.bytes[this.position] !== byte) throw this.#unexpected(tag);
+    this.position++;
+    return true;
+  }
+
+  #unexpected(tag: string): XmlError {
+    const found = quote(this.#ascii.charAt(this.position));
+    return new XmlError(`unexpected ${found} in the tag ${quote(tag)}; attributes are written name="value"`);
+  }
+}
+
+function spells(bytes: Buffer, start: number, end: number, name: string): boolean {
+  if (name.length !== end - start) return false;
+  for (let at = start; at < end; at++) if (bytes[at] !== name.charCodeAt(at - start)) return false;
+  return true;
+}
+
+/** V8 keeps one copy of each property key, and compares such strings by address. */
+function intern(name: string): string {
+  return Object.keys({ [name]: 0 })[0] as string;
+}

@@ -1,0 +1,46 @@
+import { attr, type Element } from "./element.js";
+import { quote, XmlError } from "./error.js";
+
+const NS_XML = "http://www.w3.org/XML/1998/namespace";
+const NS_XMLNS = "http://www.w3.org/2000/xmlns/";
+
+export function isReservedNamespace(uri: string): boolean {
+  return uri === NS_XML || uri === NS_XMLNS;
+}
+
+/** Whether a name has a prefix that needs a declaration, or is itself one. */
+export function needsNamespaceCheck(name: string): boolean {
+  return name.includes(":") && name !== "xml:lang";
+}
+
+/**
+ * Holds one element to Namespaces in XML 1.0. `inherit` is asked for each prefix that neither the
+ * element nor its ancestors declare.
+ */
+export function checkNamespaces(element: Element, inherit: (prefix: string) => string | undefined): void {
+  const resolve = (name: string): string => {
+    const prefix = name.slice(0, name.indexOf(":"));
+    const uri = prefix === "xml" ? NS_XML : (element.findNS(prefix) ?? inherit(prefix));
+    if (uri === undefined) throw new XmlError(`the prefix of ${quote(name)} is not declared; add xmlns:${prefix}`);
+    return uri;
+  };
+  const names = Object.keys(element.attrs);
+  const isDeclaration = (name: string): boolean => name === "xmlns" || name.startsWith("xmlns:");
+  for (const name of names) if (isDeclaration(name)) checkDeclaration(name.slice(6), attr(element, name, ""));
+  if (element.name.includes(":")) resolve(element.name);
+
+  const seen = new Set<string>();
+  for (const name of names) {
+    if (!name.includes(":") || isDeclaration(name)) continue;
+    const expanded = `${name.slice(name.indexOf(":") + 1)} ${resolve(name)}`;
+    if (seen.has(expanded)) throw new XmlError(`the attribute ${quote(name)} is given twice, under two prefixes`);
+    seen.add(expanded);
+  }
+}
+
+function checkDeclaration(prefix: string, uri: string): void {
+  const allowed = prefix === "xml" ? uri === NS_XML : prefix !== "xmlns" && !isReservedNamespace(uri);
+  if (!allowed || (prefix !== "" && uri === "")) {
+    throw new XmlError(`the prefix ${quote(prefix)} cannot be bound to ${quote(uri)}`);
+  }
+}

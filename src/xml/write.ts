@@ -1,0 +1,80 @@
+import { checkCharacters, checkName } from "./chars.js";
+import { type Element, isElement } from "./element.js";
+import { XmlError } from "./error.js";
+import { DEEPEST, TRUSTED } from "./limits.js";
+import { isReservedNamespace, needsNamespaceCheck } from "./namespaces.js";
+import { parseDocument } from "./parse.js";
+
+const ESCAPES: Readonly<Record<string, string>> = {
+  "&": "&amp;",
+  "<": "&lt;",
+  ">": "&gt;",
+  '"': "&quot;",
+  "\t": "&#9;",
+  "\n": "&#10;",
+  "\r": "&#13;",
+};
+const escapeOne = (character: string): string => ESCAPES[character] as string;
+
+/** Anything but the characters that can always be written as they are. */
+const NEEDS_CARE = /[^ !#-%'-;=?-\uD7FF]/;
+
+/** Names that have passed their checks and need no namespace declaration. */
+const plainNames = new Set<string>();
+
+export function escapeText(text: string): string {
+  if (!NEEDS_CARE.test(text)) return text;
+  checkCharacters(text);
+  return text.replace(/[&<>\r]/g, escapeOne);
+}
+
+export function escapeAttribute(value: string): string {
+  if (!NEEDS_CARE.test(value)) return value;
+  checkCharacters(value);
+  return value.replace(/[&<>"\t\n\r]/g, escapeOne);
+}
+
+/**
+ * Writes an element as well-formed XML that reads back the same, or throws an `XmlError`.
+ * Unlike `element.toString()` it refuses illegal characters, bad names and undeclared prefixes.
+ */
+export function writeXml(element: Element): string {
+  const writer = new Writer();
+  const text = writer.element(element, 1);
+  if (writer.usesPrefixes) parseDocument(Buffer.from(text), TRUSTED);
+  return text;
+}
+
+class Writer {
+  usesPrefixes = false;
+
+  element(element: Element, depth: number): string {
+    if (depth > DEEPEST) throw new XmlError(`the element is nested deeper than ${DEEPEST} levels, or contains itself`);
+    const { name, attrs, children } = element;
+    let text = `<${this.#name(name)}`;
+    for (const key in attrs) {
+      const value: unknown = attrs[key];
+      if (value === undefined || value === null) continue;
+      if (key === "xmlns" && isReservedNamespace(String(value))) this.usesPrefixes = true;
+      text += ` ${this.#name(key)}="${escapeAttribute(String(value))}"`;
+    }
+    if (children.length === 0) return `${text}/>`;
+    text += ">";
+    for (const child of children) {
+      text += isElement(child) ? this.element(child, depth + 1) : escapeText(String(child ?? ""));
+    }
+    return `${text}</${name}>`;
+  }
+
+  #name(name: string): string {
+    if (plainNames.has(name)) return name;
+    checkName(name);
+    if (needsNamespaceCheck(name)) this.usesPrefixes = true;
+    else if (name.length < 13) {
+      // Longer names may be slices that would keep a whole read buffer alive.
+      if (plainNames.size === 1024) plainNames.clear();
+      plainNames.add(name);
+    }
+    return name;
+  }
+}
