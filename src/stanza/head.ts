@@ -1,0 +1,41 @@
+import type { Element } from "../xml/element.js";
+
+export type StanzaKind = "message" | "presence" | "iq";
+
+/** What routing needs of a stanza, as written on its root. */
+export interface StanzaHead {
+  readonly kind: StanzaKind;
+  readonly from: string | undefined;
+  readonly to: string | undefined;
+  readonly id: string | undefined;
+  readonly type: string | undefined;
+}
+
+export function isStanzaKind(name: string): name is StanzaKind {
+  return name === "message" || name === "presence" || name === "iq";
+}
+
+/** `undefined` for an element that is not a stanza. The element must be in neutral form. */
+export function headOf({ name, attrs }: Element): StanzaHead | undefined {
+  if (!isStanzaKind(name) || attrs.xmlns !== undefined) return undefined;
+  return { kind: name, from: text(attrs.from), to: text(attrs.to), id: text(attrs.id), type: text(attrs.type) };
+}
+
+function text(value: unknown): string | undefined {
+  return typeof value === "string" ? value : value?.toString();
+}
+
+/** An iq `get` or `set`, which is owed exactly one answer (RFC 6120 §8.2.3). */
+export function isRequest(head: StanzaHead | undefined): head is StanzaHead & { kind: "iq" } {
+  return head?.kind === "iq" && (head.type === "get" || head.type === "set");
+}
+
+/** An iq `result` or `error`. */
+export function isAnswer(head: StanzaHead | undefined): head is StanzaHead & { kind: "iq" } {
+  return head?.kind === "iq" && (head.type === "result" || head.type === "error");
+}
+
+/** Errors and results are never answered with an error (RFC 6120 §8.3.1). */
+export function mayBounce(head: StanzaHead | undefined): head is StanzaHead {
+  return head !== undefined && head.type !== "error" && !isAnswer(head);
+}

@@ -1,0 +1,125 @@
+import { isIPv6 } from "node:net";
+import { domainToASCII, domainToUnicode } from "node:url";
+import { quote } from "../xml/error.js";
+
+/** Text that is not a JID by RFC 7622. */
+export class JidError extends Error {
+  override readonly name = "JidError";
+}
+
+/** An XMPP address (RFC 7622), valid and normalised by construction. */
+export class Jid {
+  readonly local: string | undefined;
+  readonly domain: string;
+  readonly resource: string | undefined;
+
+  constructor(local: string | undefined, domain: string, resource?: string) {
+    this.local = local === undefined ? undefined : checked("local part", prepareLocal(local), LOCAL);
+    this.domain = prepareDomain(domain);
+    this.resource = resource === undefined ? undefined : checked("resource", prepareResource(resource), RESOURCE);
+  }
+
+  get isFull(): boolean {
+    return this.resource !== undefined;
+  }
+
+  bare(): Jid {
+    return this.isFull ? new Jid(this.local, this.domain) : this;
+  }
+
+  equals(other: Jid | string): boolean {
+    return this.toString() === normaliseJid(other.toString());
+  }
+
+  toString(): string {
+    const bare = this.local === undefined ? this.domain : `${this.local}@${this.domain}`;
+    return this.resource === undefined ? bare : `${bare}/${this.resource}`;
+  }
+
+  toJSON(): string {
+    return this.toString();
+  }
+}
+
+/**
+ * Parses a JID, or throws a `JidError`.
+ * @example jid("Mina@Example.org/phone").bare().toString() // "mina@example.org"
+ */
+export function jid(text: string | Jid): Jid {
+  if (typeof text !== "string") return text;
+  // RFC 7622 §3.1: the resource comes off first, since it may hold "@" and "/".
+  const bare = bareOf(text);
+  const at = bare.indexOf("@");
+  try {
+    const resource = bare.length < text.length ? text.slice(bare.length + 1) : undefined;
+    return new Jid(at === -1 ? undefined : bare.slice(0, at), bare.slice(at + 1), resource);
+  } catch (error) {
+    throw new JidError(`${quote(text)} is not a JID: ${(error as Error).message}`);
+  }
+}
+
+/** Like `jid`, but gives `undefined` for text that is not one. */
+export function tryJid(text: string | undefined): Jid | undefined {
+  try {
+    return text === undefined ? undefined : jid(text);
+  } catch {
+    return undefined;
+  }
+}
+
+const ALREADY_NORMAL = /^(?:[a-z0-9._+=-]+@)?[a-z0-9_-]{1,63}(?:\.[a-z0-9_-]{1,63})*(?:\/[ -~]+)?$/;
+
+/** The normal form of a JID, or `undefined` if it is not one. Cheap for the usual lower-case ASCII. */
+export function normaliseJid(text: string | undefined): string | undefined {
+  if (text === undefined) return undefined;
+  if (text.length < 254 && ALREADY_NORMAL.test(text) && !text.includes("xn--")) return text;
+  return tryJid(text)?.toString();
+}
+
+export function bareOf(address: string): string {
+  const slash = address.indexOf("/");
+  return slash === -1 ? address : address.slice(0, slash);
+}
+
+export function domainOf(address: string): string {
+  const bare = bareOf(address);
+  return bare.slice(bare.indexOf("@") + 1);
+}
+
+// What the PRECIS classes (RFC 8264 §4) disallow, by Unicode category. Joiners are allowed in any
+// context, and the bidirectional rule is left to the server.
+const LOCAL = /["&'/:<>@]|[^!-~\p{Ll}\p{Lu}\p{Lo}\p{Lm}\p{Nd}\p{Mn}\p{Mc}\u00B7\u30FB\p{Join_Control}]/u;
+const RESOURCE = /(?!\p{Join_Control})[\p{C}\p{Zl}\p{Zp}]/u;
+
+/** UsernameCaseMapped (RFC 8265 §3.3). */
+function prepareLocal(text: string): string {
+  const narrowed = text.replace(/[\uFF01-\uFFEE]/g, (wide) => wide.normalize("NFKC"));
+  const local = narrowed.toLowerCase().normalize("NFC");
+  if (local !== local.normalize("NFKC")) throw new JidError("its local part has a compatibility character");
+  return local;
+}
+
+/** OpaqueString (RFC 8265 §4.2). */
+function prepareResource(text: string): string {
+  return text.replace(/\p{Zs}/gu, " ").normalize("NFC");
+}
+
+function prepareDomain(text: string): string {
+  if (text.startsWith("[") && text.endsWith("]") && isIPv6(text.slice(1, -1))) return text.toLowerCase();
+  const name = checked("domain", text.replace(/[.\u3002]$/, ""), /[^\w.\u0080-\u{10FFFF}-]/u);
+  // The URL parser would read a name that ends in a number as an IPv4 address; one more label prevents that.
+  const ascii = domainToASCII(`${name}.a`);
+  const unicode = domainToUnicode(ascii);
+  if (!/^(?:[\w-]{1,63}\.)+a$/.test(ascii) || ascii.length > 255 || domainToASCII(unicode) !== ascii) {
+    throw new JidError("its domain is not a valid name");
+  }
+  return unicode.slice(0, -2);
+}
+
+function checked(part: string, text: string, disallowed: RegExp): string {
+  if (text === "") throw new JidError(`its ${part} is empty`);
+  if (Buffer.byteLength(text) > 1023) throw new JidError(`its ${part} is longer than 1023 bytes`);
+  const character = disallowed.exec(text)?.[0];
+  if (character !== undefined) throw new JidError(`its ${part} cannot contain ${quote(character)}`);
+  return text;
+}

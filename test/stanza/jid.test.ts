@@ -1,0 +1,48 @@
+import fc from "fast-check";
+import { JidError, jid, tryJid } from "snatch-router";
+import { describe, expect, it } from "vitest";
+import { normaliseJid } from "../../src/stanza/jid.js";
+
+describe("JIDs", () => {
+  it.each([
+    ["u@d/a@b/c", "u", "d", "a@b/c"],
+    ["d/x@y", undefined, "d", "x@y"],
+    ["d", undefined, "d", undefined],
+    ["A@H.Test./Phone", "a", "h.test", "Phone"],
+    ["Σ@example.com/foo bar", "σ", "example.com", "foo bar"],
+    ["fußball@xn--bcher-kva.example/♚", "fußball", "bücher.example", "♚"],
+    ["ｍina@BÜCHER.example/a\u00A0b", "mina", "bücher.example", "a b"],
+    ["foo\\20bar@127.0.0.1", "foo\\20bar", "127.0.0.1", undefined],
+    ["a@[::1]/r", "a", "[::1]", "r"],
+  ])("splits and normalises %s", (text, local, domain, resource) => {
+    expect({ ...jid(text) }).toEqual({ local, domain, resource });
+  });
+
+  it.each(["", "/x", "@h", "a@", "a@/r", "h/", "a@b@c", '"a"@h', "a b@h", "henryⅣ@h", "♚@h", "a@h..t", "h/\u0001"])(
+    "refuses %j",
+    (text) => {
+      expect(() => jid(text)).toThrow(JidError);
+      expect(tryJid(text)).toBeUndefined();
+    },
+  );
+
+  it("refuses a part longer than 1023 bytes", () => {
+    expect(() => jid(`${"é".repeat(512)}@h`)).toThrow(/longer than 1023/);
+  });
+
+  it("prints, compares and takes the bare form", () => {
+    expect(String(jid("d/r").bare())).toBe("d");
+    expect([jid("d/r").isFull, jid("a@d").isFull]).toEqual([true, false]);
+    expect([jid("A@d/r").equals("a@D/r"), jid("a@d/r").equals("a@d/R")]).toEqual([true, false]);
+  });
+
+  it("normalises the same on the fast path, and only once", () => {
+    const text = fc.string({ unit: fc.constantFrom(..."aZ0.-_@/ é", "xn--") });
+    const property = fc.property(text, (address) => {
+      const normal = tryJid(address)?.toString();
+      expect(normaliseJid(address)).toBe(normal);
+      expect(normaliseJid(normal)).toBe(normal);
+    });
+    fc.assert(property, { seed: 4, numRuns: 3000 });
+  });
+});
