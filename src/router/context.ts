@@ -1,0 +1,53 @@
+import { Jid } from "../stanza/jid.js";
+import type { Context, SendOptions } from "./behaviour.js";
+import type { Delivery } from "./delivery.js";
+import { PermanentError } from "./errors.js";
+import type { Logger } from "./log.js";
+
+const NO_OPTIONS: SendOptions = {};
+
+export function sendOptions<Options extends SendOptions>(to: string | Jid | Options | undefined): SendOptions {
+  return typeof to === "string" || to instanceof Jid ? { to } : (to ?? NO_OPTIONS);
+}
+
+/** The context of one run of a handler. Its methods are bound, so that it can be destructured. */
+export class HandlerContext implements Context {
+  readonly log: Logger;
+  readonly #delivery: Delivery;
+  #abort: AbortController | undefined;
+
+  constructor(delivery: Delivery) {
+    this.#delivery = delivery;
+    this.log = delivery.core.log;
+  }
+
+  readonly send: Context["send"] = (data, to) => this.#delivery.send(data, sendOptions(to));
+
+  readonly reply: Context["reply"] = (data) => {
+    const { origin, event } = this.#delivery;
+    if (!origin) throw new PermanentError(`a "${event.type}" event has no sender to reply to; use ctx.send`);
+    this.#delivery.send(data, NO_OPTIONS, origin);
+  };
+
+  get request(): Context["request"] {
+    return (iq, options) => this.#delivery.core.requests.make(iq, options);
+  }
+
+  get defer(): Context["defer"] {
+    return () => this.#delivery.openIq?.defer();
+  }
+
+  get stop(): Context["stop"] {
+    return (reason = "stop") => this.#delivery.core.beginStop(reason);
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    return this.#abort.signal;
+  }
+
+  abort(reason: Error): void {
+    this.#abort ??= new AbortController();
+    this.#abort.abort(reason);
+  }
+}

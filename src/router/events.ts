@@ -1,0 +1,40 @@
+import type { Packet } from "./packet.js";
+
+/** A header that a transport repeats has a list of values. */
+export type MessageHeaders = Readonly<Record<string, string | readonly string[]>>;
+
+/** Where a packet came from. */
+export interface Via {
+  /** The claw's name in the router's `claws`. */
+  readonly claw: string;
+  /** The sender, normalised. */
+  readonly jid?: string;
+  /** Where it came in: the addressee, exchange, topic, stream or path. */
+  readonly exchange?: string;
+  /** The correlation id, else the stanza's id. */
+  readonly id?: string;
+  readonly headers?: MessageHeaders;
+}
+
+export interface ConnectedEvent {
+  readonly type: "connected";
+  readonly claw: string;
+  /** The claw's own address, if it has one. */
+  readonly jid?: string;
+  /** For a claw with sessions: whether the last one goes on. */
+  readonly resumed?: boolean;
+}
+
+export interface DisconnectedEvent {
+  readonly type: "disconnected";
+  readonly claw: string;
+  readonly reason: Error;
+}
+
+export interface ReceivedEvent {
+  readonly type: "received";
+  readonly packet: Packet;
+  readonly via: Via;
+}
+
+export type RouterEvent = ConnectedEvent | DisconnectedEvent | ReceivedEvent;

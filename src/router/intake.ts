@@ -1,0 +1,137 @@
+import { StanzaError } from "../stanza/stanza-error.js";
+import type { Link } from "./claw.js";
+import type { Delivery } from "./delivery.js";
+import { Gauge } from "./gauge.js";
+import type { Port } from "./port.js";
+import { Queue } from "./queue.js";
+
+/**
+ * Lets one claw's messages through to the behaviour while there is room for them and for what they
+ * send, and pauses the link while there is not.
+ */
+export class Intake {
+  /** Messages that the behaviour has been given and has not finished. */
+  readonly mailbox: Gauge;
+  /** Messages that came while they could not be let through. */
+  readonly readAhead: Gauge;
+  readonly #port: Port;
+  readonly #held = new Queue<Delivery>();
+  #link: Link | undefined;
+  #linkPaused = false;
+  #fullOutboxes = 0;
+  /** While a link opens, its messages wait, so that `connected` comes before them. */
+  #opening = false;
+  #halted = false;
+  #releasing = false;
+
+  constructor(port: Port) {
+    this.#port = port;
+    this.mailbox = new Gauge(port.settings.mailbox);
+    this.readAhead = new Gauge(port.settings.readAhead);
+  }
+
+  get paused(): boolean {
+    return this.#linkPaused;
+  }
+
+  offer(delivery: Delivery): void {
+    if (this.#halted) {
+      delivery.giveUp(new StanzaError("service-unavailable", { type: "wait", text: "The service is stopping" }));
+    } else if (this.#held.length === 0 && !this.#blocked()) {
+      this.#admit(delivery);
+    } else if (this.readAhead.full && !this.#port.claw.guarantees.redelivers) {
+      delivery.giveUp(new StanzaError("resource-constraint", { text: "The service is overloaded" }));
+    } else {
+      this.readAhead.add(delivery.size);
+      this.#held.push(delivery);
+    }
+    this.regulate();
+  }
+
+  /** The handler is done with a message that was let through. */
+  finished(delivery: Delivery): void {
+    if (this.mailbox.remove(delivery.size)) this.#release();
+  }
+
+  block(): void {
+    this.#fullOutboxes++;
+    this.regulate();
+  }
+
+  unblock(): void {
+    this.#fullOutboxes--;
+    this.#release();
+  }
+
+  opening(): void {
+    this.#opening = true;
+  }
+
+  attach(link: Link): void {
+    this.#link = link;
+    this.#linkPaused = this.#opening = false;
+    this.#release();
+  }
+
+  detach(): void {
+    this.#link = undefined;
+    this.#linkPaused = this.#opening = false;
+    if (this.#port.claw.guarantees.redelivers) this.giveUpHeld();
+    this.#release();
+  }
+
+  /** Takes no more. What a source cannot deliver again is still worked off. */
+  halt(): void {
+    this.#halted = true;
+    if (this.#port.claw.guarantees.redelivers) this.giveUpHeld();
+    this.regulate();
+  }
+
+  giveUpHeld(): void {
+    for (const delivery of this.#held.takeAll()) {
+      this.readAhead.remove(delivery.size);
+      delivery.giveUp(new StanzaError("service-unavailable", { type: "wait" }));
+    }
+  }
+
+  /** Pauses or resumes the link to fit the present state. */
+  regulate(): void {
+    const pause = (this.#halted || this.#held.length > 0 || this.#blocked()) && !this.#mustReadOn();
+    if (!this.#link || pause === this.#linkPaused) return;
+    this.#linkPaused = pause;
+    if (pause) this.#link.pause();
+    else this.#link.resume();
+  }
+
+  /**
+   * The answer to a request may lie behind messages for which there is no room. Those are read
+   * ahead; past that bound, only a link that can turn senders away is read further.
+   */
+  #mustReadOn(): boolean {
+    const { core, claw } = this.#port;
+    if (this.#halted) return core.requests.awaitsOn(this.#port);
+    if (!this.readAhead.full) return core.requests.size > 0;
+    return !claw.guarantees.redelivers && core.requests.awaitsOn(this.#port);
+  }
+
+  #blocked(): boolean {
+    return this.#opening || this.mailbox.full || this.#fullOutboxes > 0;
+  }
+
+  #admit(delivery: Delivery): void {
+    this.mailbox.add(delivery.size);
+    delivery.admit();
+  }
+
+  #release(): void {
+    if (this.#releasing) return;
+    this.#releasing = true;
+    while (this.#held.length > 0 && !this.#blocked()) {
+      const delivery = this.#held.shift() as Delivery;
+      this.readAhead.remove(delivery.size);
+      this.#admit(delivery);
+    }
+    this.#releasing = false;
+    this.regulate();
+  }
+}

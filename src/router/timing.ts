@@ -1,0 +1,34 @@
+/** Doubles with each failure up to `max`, and falls at random in the upper half of that, so that peers spread out. */
+export function backoff(failures: number, { min, max }: { readonly min: number; readonly max: number }): number {
+  const ceiling = Math.min(max, min * 2 ** Math.max(0, failures - 1));
+  return Math.round(ceiling * (0.5 + Math.random() / 2));
+}
+
+/** Waits for the work, but no longer than `ms`; true if it ended in time. Leaves no timer behind. */
+export async function within(ms: number, work: Promise<unknown>): Promise<boolean> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<false>((resolve) => {
+    timer = setTimeout(resolve, Math.max(0, ms), false);
+  });
+  try {
+    return await Promise.race([work.then(() => true), late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+export interface Deferred<Value = void> {
+  readonly promise: Promise<Value>;
+  resolve(value: Value): void;
+  reject(error: Error): void;
+}
+
+/** `Promise.withResolvers`, which Node 20 lacks. */
+export function deferred<Value = void>(): Deferred<Value> {
+  let resolve!: Deferred<Value>["resolve"];
+  let reject!: Deferred<Value>["reject"];
+  const promise = new Promise<Value>((...settlers) => {
+    [resolve, reject] = settlers;
+  });
+  return { promise, resolve, reject };
+}
