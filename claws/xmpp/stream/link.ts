@@ -1,0 +1,135 @@
+import { setImmediate } from "node:timers/promises";
+import type { ClawHost, Link, Outgoing, Receipt } from "../../../src/router/claw.js";
+import { Payload } from "../../../src/router/packet.js";
+import { bounce } from "../../../src/stanza/builders.js";
+import { headOf, mayBounce } from "../../../src/stanza/head.js";
+import { neutralise } from "../../../src/stanza/neutral.js";
+import { StanzaError } from "../../../src/stanza/stanza-error.js";
+import { type StreamCondition, StreamError } from "../../../src/stanza/stream-error.js";
+import { cleanSpaces, type Element } from "../../../src/xml/element.js";
+import { quote, type XmlError } from "../../../src/xml/error.js";
+import { watchLiveness } from "./liveness.js";
+import type { StreamOptions } from "./options.js";
+import type { Confirmer } from "./round-trip.js";
+import type { StreamReader, XmppStream } from "./stream.js";
+
+/** The stream errors that say: something that you sent was wrong. */
+const OUR_FAULT: readonly StreamCondition[] = [
+  "bad-format",
+  "bad-namespace-prefix",
+  "improper-addressing",
+  "invalid-from",
+  "invalid-namespace",
+  "invalid-xml",
+  "not-well-formed",
+  "policy-violation",
+  "restricted-xml",
+  "unsupported-encoding",
+  "unsupported-stanza-type",
+];
+
+/** The most turns of the event loop for which a closing link goes on reading what the server had already sent. */
+const LAST_READS = 500;
+
+/** A negotiated stream as a link of the router: what the client and the component have in common. */
+export abstract class XmppLink<Options extends StreamOptions = StreamOptions> implements Link, StreamReader {
+  readonly stream: XmppStream;
+  reading = true;
+  protected readonly host: ClawHost;
+  protected readonly options: Options;
+  readonly #confirmer: Confirmer;
+  #paused = false;
+
+  constructor(stream: XmppStream, host: ClawHost, options: Options, confirmer: Confirmer) {
+    this.stream = stream;
+    this.host = host;
+    this.options = options;
+    this.#confirmer = confirmer;
+  }
+
+  /** The stanza as it is to be written. Throws a `PermanentError` to refuse it. */
+  protected abstract markupOf(message: Pick<Outgoing, "packet" | "to" | "id">): string | Buffer;
+
+  start(): this {
+    if (!this.host.signal.aborted) watchLiveness(this, this.host, this.options);
+    this.stream.handOver(this);
+    return this;
+  }
+
+  send(message: Outgoing): Promise<void> | undefined {
+    this.stream.write(this.markupOf(message));
+    return message.awaited ? this.confirm() : undefined;
+  }
+
+  pause(): void {
+    this.#paused = true;
+    this.regulate();
+  }
+
+  resume(): void {
+    this.#paused = false;
+    this.regulate();
+  }
+
+  probe(): void {
+    void this.confirm();
+  }
+
+  /** Stanzas that are still in the socket are read first, so that the router can tell their senders. */
+  async close(): Promise<void> {
+    this.resume();
+    for (let turn = 0, quiet = 0; turn < LAST_READS && quiet < 2; turn++) {
+      this.stream.wasHeard = false;
+      await setImmediate();
+      quiet = this.stream.wasHeard ? 0 : quiet + 1;
+    }
+    await this.stream.close();
+  }
+
+  element(element: Element, source: Buffer | undefined): void {
+    if (this.#confirmer.take(element)) this.regulate();
+    else this.deliver(element, source);
+  }
+
+  skipped(root: Element | undefined, reason: XmlError): void {
+    const head = root && headOf(neutralise(root));
+    this.host.dropped(`${reason.message} (from ${head?.from ?? "an unknown sender"})`);
+    if (mayBounce(head)) this.sendOwn(bounce(head, new StanzaError("policy-violation", { text: reason.message })));
+  }
+
+  ended(reason: Error): void {
+    this.host.lost(reason, { blamesSend: reason instanceof StreamError && OUR_FAULT.includes(reason.condition) });
+  }
+
+  protected deliver(element: Element, source: Buffer | undefined, receipt?: Receipt): void {
+    const payload = this.options.trimmed
+      ? Payload.received(cleanSpaces(element), undefined)
+      : Payload.received(element, source);
+    if (payload.head) this.host.receive({ payload, receipt });
+    else this.host.log.warn(`the server sent ${quote(element.name)}, which is not a stanza; it is ignored`);
+  }
+
+  /** Sends a stanza of the claw's own, with the same checks as any other. */
+  protected sendOwn(stanza: Element): void {
+    try {
+      this.stream.write(this.markupOf({ packet: Payload.written(stanza), to: undefined, id: undefined }));
+    } catch (error) {
+      this.host.log.warn({ reason: (error as Error).message }, "an answer could not be sent");
+    }
+  }
+
+  protected confirm(): Promise<void> {
+    const confirmation = this.#confirmer.confirm();
+    this.regulate();
+    return confirmation;
+  }
+
+  /** Confirmations come on the same stream as stanzas, so a paused link is read while one is due. */
+  protected regulate(): void {
+    const reading = !this.#paused || this.#confirmer.waiting || this.stream.closing;
+    if (reading === this.reading) return;
+    this.reading = reading;
+    if (reading) this.stream.wire.resume();
+    else this.stream.wire.pause();
+  }
+}

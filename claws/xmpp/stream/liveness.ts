@@ -1,0 +1,53 @@
+import type { ClawHost } from "../../../src/router/claw.js";
+import { TimeoutError } from "../../../src/router/errors.js";
+import type { StreamOptions } from "./options.js";
+import type { XmppStream } from "./stream.js";
+
+export interface Watched {
+  readonly stream: XmppStream;
+  /** Whether the stream is being read; silence on one that is not means nothing. */
+  readonly reading: boolean;
+  /** Has the server send something. */
+  probe(): void;
+}
+
+/** Looks this often in each interval, so that the per-stanza cost is one flag and no clock. */
+const LOOKS = 4;
+
+/** Ends a link on which the server has gone silent, and keeps an idle one warm. */
+export function watchLiveness(link: Watched, host: ClawHost, { heartbeat, ping }: StreamOptions): void {
+  const { stream } = link;
+  const step = Math.min(heartbeat.interval, ping || heartbeat.interval) / LOOKS;
+  let silent = 0;
+  let idle = 0;
+  let deadline: NodeJS.Timeout | undefined;
+
+  const giveUp = (): void => {
+    deadline = undefined;
+    if (silent < heartbeat.interval || stream.wasHeard) return;
+    stream.ended(new TimeoutError(`the server has not answered a ping for ${heartbeat.timeout} ms`));
+  };
+
+  const looker = setInterval(() => {
+    // Traffic since the last look may have come right after it, so that step counts as quiet.
+    silent = stream.wasHeard || !link.reading ? step : silent + step;
+    idle = stream.wasHeard || stream.wasWritten ? 0 : idle + step;
+    stream.wasHeard = stream.wasWritten = false;
+    if (silent < heartbeat.interval) {
+      clearTimeout(deadline);
+      deadline = undefined;
+    } else if (!deadline) {
+      deadline = setTimeout(giveUp, heartbeat.timeout);
+      link.probe();
+    }
+    if (ping && idle >= ping && !stream.closing) {
+      idle = 0;
+      stream.wire.nudge();
+    }
+  }, step);
+
+  host.signal.addEventListener("abort", () => {
+    clearInterval(looker);
+    clearTimeout(deadline);
+  });
+}

@@ -1,0 +1,72 @@
+import { isAscii } from "node:buffer";
+import { withAttrs } from "../../../src/router/compose.js";
+import { PermanentError } from "../../../src/router/errors.js";
+import type { Payload } from "../../../src/router/packet.js";
+import type { StanzaHead } from "../../../src/stanza/head.js";
+import { normaliseJid } from "../../../src/stanza/jid.js";
+import type { Element } from "../../../src/xml/element.js";
+import { quote } from "../../../src/xml/error.js";
+import { escapeAttribute, writeXml } from "../../../src/xml/write.js";
+
+/** The addressing that a stanza is to leave with. `undefined` keeps what it has. */
+export type Addressing = Readonly<Record<"id" | "from" | "to", string | undefined>>;
+
+export function stanzaHead(packet: Payload): StanzaHead {
+  if (packet.head) return packet.head;
+  throw new PermanentError(
+    `only a message, presence or iq can go to XMPP, not ${quote(packet.xml?.name ?? "raw data")}`,
+  );
+}
+
+/** The stanza as it is to be written. Throws a `PermanentError` for one over which a server would end the stream. */
+export function outboundMarkup(packet: Payload, addressing: Addressing, maxSize: number): string | Buffer {
+  const head = stanzaHead(packet);
+  const to = addressing.to ?? head.to;
+  if (to !== undefined && normaliseJid(to) === undefined) throw new PermanentError(`"to" is not a JID: ${quote(to)}`);
+
+  const markup = readdressed(packet, head, addressing);
+  const size = markup === packet.content ? packet.size : Buffer.byteLength(markup);
+  if (size > maxSize) {
+    throw new PermanentError(
+      `the stanza has ${size} bytes and maxSendSize is ${maxSize}; raise that, and the server's limit`,
+    );
+  }
+  if (typeof markup !== "string" || size > markup.length) checkNames(packet, markup);
+  return markup;
+}
+
+function readdressed(packet: Payload, head: StanzaHead, addressing: Addressing): string | Buffer {
+  const markup = packet.markup as string | Buffer;
+  const { id, from, to } = addressing;
+  const replaces = (wanted?: string, has?: string): boolean =>
+    wanted !== undefined && has !== undefined && wanted !== has;
+  try {
+    if (replaces(id, head.id) || replaces(from, head.from) || replaces(to, head.to)) {
+      return writeXml(withAttrs(packet.xml as Element, addressing));
+    }
+    const added = missing("id", id, head.id) + missing("from", from, head.from) + missing("to", to, head.to);
+    return added === "" ? markup : `<${head.kind}${added}${markup.toString().slice(head.kind.length + 1)}`;
+  } catch (cause) {
+    throw new PermanentError(`the stanza cannot be addressed: ${(cause as Error).message}`, { cause });
+  }
+}
+
+function missing(name: string, wanted: string | undefined, has: string | undefined): string {
+  return wanted === undefined || has !== undefined ? "" : ` ${name}="${escapeAttribute(wanted)}"`;
+}
+
+// Servers parse with expat, which keeps to the names of XML 1.0's fourth edition and ends the stream
+// over any other. These letters are safe: Latin, Greek, Cyrillic, kana, Han and Hangul.
+const UNSAFE_IN_NAME = /[^!-~À-ÖØ-öø-ÿΑ-ΡΣ-ώА-яぁ-ゔァ-ヺ一-龥가-힣]/;
+const NON_ASCII_IN_TAG = /<(?:[^>"'\u0080-\uFFFF]|"[^"]*"|'[^']*')*[\u0080-\uFFFF]/;
+
+function checkNames(packet: Payload, markup: string | Buffer): void {
+  if (typeof markup !== "string" && isAscii(markup)) return;
+  if (!NON_ASCII_IN_TAG.test(markup.toString("latin1"))) return;
+  const visit = (element: Element): void => {
+    const unsafe = [element.name, ...Object.keys(element.attrs)].find((name) => UNSAFE_IN_NAME.test(name));
+    if (unsafe) throw new PermanentError(`XMPP servers do not accept the XML name ${quote(unsafe)}; use ASCII`);
+    element.getChildElements().forEach(visit);
+  };
+  visit(packet.xml as Element);
+}

@@ -1,0 +1,111 @@
+import type { Socket } from "node:net";
+import { explainTls } from "../../../src/net/tls.js";
+import { oncePerTick } from "../../../src/router/tick-batch.js";
+import { NS_STREAM } from "../../../src/stanza/namespaces.js";
+import { xml } from "../../../src/xml/element.js";
+import type { XmlLimits } from "../../../src/xml/limits.js";
+import { StreamParser } from "../../../src/xml/stream-parser.js";
+import { writeXml } from "../../../src/xml/write.js";
+import type { StreamHeader, Wire, WireEvents } from "./wire.js";
+
+const LARGEST_BATCH = 64 * 1024;
+const CONGESTED_ABOVE = 1024 * 1024;
+
+/** An XMPP stream on a TCP or TLS socket (RFC 6120 §4), with one write for each burst of stanzas. */
+export class TcpWire implements Wire {
+  readonly socket: Socket;
+  readonly #events: WireEvents;
+  readonly #limits: XmlLimits;
+  #parser: StreamParser | undefined;
+  /** What is to be written: `#buffers`, then `#text`. */
+  #buffers: Buffer[] = [];
+  #text = "";
+  #batchLength = 0;
+  readonly #flushSoon = oncePerTick(() => this.#flush());
+
+  constructor(socket: Socket, events: WireEvents, limits: XmlLimits) {
+    this.socket = socket;
+    this.#events = events;
+    this.#limits = limits;
+    socket.setNoDelay(true);
+    socket.on("data", (chunk: Buffer) => this.#read(chunk));
+    socket.on("drain", () => events.congested(false));
+    socket.on("error", (error) => events.ended(explainTls(error)));
+    socket.on("close", () => events.ended(new Error("the server closed the connection")));
+  }
+
+  open(header: StreamHeader): void {
+    const events = this.#events;
+    this.#parser?.stop();
+    this.#parser = new StreamParser(
+      {
+        open: (element) => events.header(element),
+        element: (element, source) => events.element(element, source),
+        skipped: (head, reason) => events.skipped(head, reason),
+        close: () => events.ended(new Error("the server closed the stream")),
+      },
+      this.#limits,
+    );
+    const emptyTag = writeXml(xml("stream:stream", { ...header, "xmlns:stream": NS_STREAM }));
+    this.write(`<?xml version="1.0"?>${emptyTag.slice(0, -2)}>`);
+  }
+
+  write(markup: string | Buffer): void {
+    if (typeof markup === "string") this.#text += markup;
+    else {
+      this.#sealText();
+      this.#buffers.push(markup);
+    }
+    this.#batchLength += markup.length;
+    if (this.#batchLength >= LARGEST_BATCH) this.#flush();
+    else this.#flushSoon();
+  }
+
+  nudge(): void {
+    this.write("\n");
+  }
+
+  pause(): void {
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
+  close(): void {
+    this.write("</stream:stream>");
+    this.#flush();
+  }
+
+  destroy(): void {
+    this.#parser?.stop();
+    this.socket.destroy();
+  }
+
+  #read(chunk: Buffer): void {
+    this.#events.heard();
+    try {
+      this.#parser?.write(chunk);
+    } catch (error) {
+      this.#events.ended(error as Error);
+    }
+  }
+
+  #sealText(): void {
+    if (this.#text !== "") this.#buffers.push(Buffer.from(this.#text));
+    this.#text = "";
+  }
+
+  #flush(): void {
+    if (this.#batchLength === 0) return;
+    if (this.#buffers.length > 0) this.#sealText();
+    const batch = this.#text || Buffer.concat(this.#buffers);
+    this.#buffers = [];
+    this.#text = "";
+    this.#batchLength = 0;
+    if (!this.socket.writable) return;
+    this.socket.write(batch);
+    if (this.socket.writableLength > CONGESTED_ABOVE) this.#events.congested(true);
+  }
+}

@@ -1,0 +1,33 @@
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { describe, it } from "vitest";
+
+export function which(command: string) {
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
+  return folders.map((folder) => join(folder, command)).find(existsSync);
+}
+
+export const PYTHON = "/usr/bin/python3";
+
+/** How to tell that something is installed, where it is more than a command of that name. */
+const PROBES = {
+  ejabberd: () => which("ejabberdctl") && which("erl"),
+  rabbitmq: () => existsSync("/usr/lib/rabbitmq/bin/rabbitmq-server"),
+  slixmpp: () => spawnSync(PYTHON, ["-c", "import slixmpp"]).status === 0,
+};
+
+/** A suite that needs more than Node. Where something is missing it is skipped by name; under CI it fails. */
+export function describeWith(needs: string[], title: string, suite: () => void) {
+  const missing = needs.filter((need) => !(PROBES[need] ? PROBES[need]() : which(need)));
+  if (missing.length === 0) return describe(title, suite);
+
+  const notice = `not run: "${title}" needs ${missing.join(", ")} (npm run test:all installs them)`;
+  if (process.env.CI) {
+    return it(title, () => {
+      throw new Error(notice);
+    });
+  }
+  process.stderr.write(`${notice}\n`);
+  return describe.skip(title, suite);
+}
