@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { JidError, jid, tryJid } from "snatch-router";
 import { describe, expect, it } from "vitest";
 import { normaliseJid } from "../../src/stanza/jid.js";
+import { jidPattern } from "../../src/stanza/jid-pattern.js";
 
 describe("JIDs", () => {
   it.each([
@@ -45,4 +46,14 @@ describe("JIDs", () => {
     });
     fc.assert(property, { seed: 4, numRuns: 3000 });
   });
+});
+
+it.each([
+  ["Mina@Chat.test", ["mina@chat.test", "mina@chat.test/a@b/c"], ["omar@chat.test", "chat.test/mina@chat.test"]],
+  ["chat.test", ["chat.test", "mina@chat.test/phone"], ["mina@sub.chat.test", "evil.test/chat.test"]],
+  ["*@*.chat.test", ["a@rooms.chat.test/x"], ["rooms.chat.test", "a@chat.test", "a@evil.test/.chat.test"]],
+  ["bot-*@chat.test/w*r", ["bot-1@chat.test/worker"], ["bot-1@chat.test", "bot-1@chat.test/w", "b@chat.test/wr"]],
+  ["*", ["chat.test", "a@b/c"], []],
+])("matches JIDs against the pattern %s", (pattern, matching, others) => {
+  expect([...matching, ...others].filter(jidPattern(pattern))).toEqual(matching);
 });
