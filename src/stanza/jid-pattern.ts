@@ -18,6 +18,7 @@ export function jidPattern(pattern: string): JidMatcher | undefined {
   const wanted = partsOf(normalised).map((part) => part?.split(STAR));
   return (jid) => {
     const parts = partsOf(jid);
+    if (wanted[2] && !wanted[0] && parts[0] !== undefined) return false;
     return wanted.every((pieces, index) => pieces === undefined || fits(parts[index], pieces));
   };
 }
