@@ -1,0 +1,10 @@
+import { type Behaviour, isBehaviour } from "../src/router/behaviour.js";
+import { UsageError } from "./exit.js";
+import { importUserModule } from "./user-module.js";
+
+export async function loadBehaviour(path: string): Promise<Behaviour> {
+  const module = await importUserModule(path);
+  const behaviour = module.default ?? module;
+  if (isBehaviour(behaviour)) return behaviour;
+  throw new UsageError(`${path} exports no behaviour; write "export default defineBehaviour({ handle(event) { … } })"`);
+}

@@ -1,0 +1,69 @@
+import { execFileSync } from "node:child_process";
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
+import type { Command } from "commander";
+import { manifest, packageRoot } from "../package.js";
+import { namesFor, render, writeAll } from "../templates.js";
+
+const TARBALL = `vendor/${manifest.name}-${manifest.version}.tgz`;
+
+const PARTS = {
+  behaviour: { description: "write a behaviour and its test", example: "ticket-desk" },
+  claw: { description: "write a claw and its test", example: "pager" },
+};
+
+export function newCommand(program: Command): void {
+  const command = program
+    .command("new")
+    .description("start a behaviour, a claw or a project from a template; no file is ever overwritten")
+    .addHelpText("after", "\nExample:\n  snatch new project ticket-desk");
+
+  for (const [kind, { description, example }] of Object.entries(PARTS)) {
+    command
+      .command(kind)
+      .description(description)
+      .argument("<name>", "its name, after a folder if you like")
+      .addHelpText("after", `\nExample:\n  snatch new ${kind} src/${example}`)
+      .action((target: string) => newPart(kind, target));
+  }
+  command
+    .command("project")
+    .description("write a folder with a behaviour, its test and a config file")
+    .argument("<name>", "the folder")
+    .option("--dependency <spec>", "a git URL or tarball to install snatch-router from; by default, a copy in vendor/")
+    .addHelpText("after", "\nExample:\n  snatch new project ticket-desk && cd ticket-desk && npm install && npm start")
+    .action(newProject);
+}
+
+function newPart(kind: string, target: string): void {
+  const { folder, names } = namesFor(target);
+  writeAll(render(kind, folder, names));
+  console.log(`\nTest it with: node --import jiti/register --test ${shellWord(join(folder, `${names.name}.test.ts`))}`);
+}
+
+function newProject(target: string, { dependency }: { dependency?: string }): void {
+  const { names } = namesFor(target);
+  const versions = { ...manifest.dependencies, ...manifest.devDependencies };
+  const values = {
+    ...names,
+    dependency: JSON.stringify(dependency ?? `file:${TARBALL}`).slice(1, -1),
+    jiti: versions.jiti as string,
+    typescript: versions.typescript as string,
+  };
+  const files = [...render("project", target, values), ...render("behaviour", join(target, "src"), values)];
+  writeAll(files, dependency ? [] : [join(target, TARBALL)]);
+  if (!dependency) packInto(join(target, "vendor"));
+  console.log(`\nNext: cd ${shellWord(target)} && npm install && npm test && npm start`);
+}
+
+/** The package is on no registry, so a project carries the copy that made it. */
+function packInto(folder: string): void {
+  mkdirSync(folder, { recursive: true });
+  const shell = process.platform === "win32";
+  const args = ["pack", shell ? `"${packageRoot}"` : packageRoot, "--ignore-scripts", "--silent"];
+  execFileSync("npm", args, { cwd: folder, stdio: ["ignore", "ignore", "inherit"], shell });
+}
+
+function shellWord(text: string): string {
+  return /^[\w./\\:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,24 @@
+import type { z } from "zod";
+import { amqpOptions } from "../../claws/amqp/options.js";
+import { restOptions } from "../../claws/http/rest/options.js";
+import { componentOptions } from "../../claws/xmpp/component/options.js";
+import type { Claw } from "../../src/router/claw.js";
+
+export interface ClawType {
+  readonly options: z.ZodType;
+  /** Only the claws that a file names are loaded, with their client libraries. */
+  load(): Promise<(options: never) => Claw>;
+}
+
+/** The claws that a config file can name as a `type`. */
+export const CLAW_TYPES: ReadonlyMap<string, ClawType> = new Map<string, ClawType>([
+  [
+    "xmpp-component",
+    { options: componentOptions, load: async () => (await import("../../claws/xmpp/index.js")).xmppComponent },
+  ],
+  ["amqp", { options: amqpOptions, load: async () => (await import("../../claws/amqp/index.js")).amqp }],
+  ["rest", { options: restOptions, load: async () => (await import("../../claws/http/index.js")).rest }],
+]);
+
+/** A `type` that names a module of the user's, whose default export makes a claw from the other keys. */
+export const CLAW_FILE = /^\.{0,2}[\\/]|\.[cm]?[jt]s$/;

@@ -1,0 +1,50 @@
+import { resolve } from "node:path";
+import type { Claw } from "../../src/router/claw.js";
+import { messageOf } from "../../src/router/errors.js";
+import { UsageError } from "../exit.js";
+import { importUserModule } from "../user-module.js";
+import { CLAW_FILE, CLAW_TYPES } from "./claw-types.js";
+import { checkValue } from "./issues.js";
+import { Shape } from "./shape.js";
+import type { ConfigSource } from "./source.js";
+import { suggest } from "./suggest.js";
+import { isMapping, type ValueReader } from "./values.js";
+
+/** Makes the claw that one entry under `claws` describes, or records why not. Nothing connects yet. */
+export async function readClaw(
+  source: ConfigSource,
+  reader: ValueReader,
+  name: string,
+  entry: unknown,
+  folder: string,
+): Promise<Claw | undefined> {
+  const path = ["claws", name];
+  const types = [...CLAW_TYPES.keys()];
+  const { type: writtenType, ...written } = isMapping(entry) ? entry : {};
+  const type = reader.read(writtenType, Shape.ANYTHING, [...path, "type"]);
+  if (typeof type !== "string") {
+    source.problem(path, `a claw needs a "type" below its name; choose from ${types.join(", ")}`, "key");
+    return undefined;
+  }
+  const builtIn = CLAW_TYPES.get(type);
+  if (!builtIn && !CLAW_FILE.test(type)) {
+    source.problem([...path, "type"], `unknown claw; ${suggest(type, types)}`);
+    return undefined;
+  }
+
+  const options = reader.read(written, builtIn ? Shape.of(builtIn.options) : Shape.ANYTHING, path);
+  if (builtIn && !checkValue(source, builtIn.options, options, path)) return undefined;
+  try {
+    const make = await (builtIn ? builtIn.load() : loadClawFile(resolve(folder, type)));
+    return await make(options as never);
+  } catch (error) {
+    source.problem(path, messageOf(error), "key");
+    return undefined;
+  }
+}
+
+async function loadClawFile(path: string): Promise<(options: never) => Claw> {
+  const make = (await importUserModule(path)).default;
+  if (typeof make === "function") return make as (options: never) => Claw;
+  throw new UsageError(`${path} must export, as its default, a function that makes a claw from its options`);
+}

@@ -1,0 +1,61 @@
+import { dirname, resolve } from "node:path";
+import { rules } from "../../src/bridge/rules.js";
+import type { Behaviour } from "../../src/router/behaviour.js";
+import type { Claw } from "../../src/router/claw.js";
+import { messageOf } from "../../src/router/errors.js";
+import type { RouterSettings } from "../../src/router/router-settings.js";
+import { loadBehaviour } from "../behaviour-file.js";
+import { readClaw } from "./claws.js";
+import { checkValue } from "./issues.js";
+import { checkClawNames } from "./references.js";
+import { type ConfigFile, configSchema } from "./schema.js";
+import { Shape } from "./shape.js";
+import { ConfigSource } from "./source.js";
+import { isMapping, ValueReader } from "./values.js";
+import { type Environment, fillVariables } from "./variables.js";
+
+export interface Config {
+  /** The file's folder, to which its paths are relative. */
+  readonly folder: string;
+  readonly behaviour: Behaviour;
+  readonly args: unknown;
+  readonly claws: Readonly<Record<string, Claw>>;
+  readonly settings: RouterSettings;
+}
+
+/** Reads a config file and loads the modules that it names. Throws a `UsageError` that lists every problem. */
+export async function loadConfig(file: string, env: Environment = process.env): Promise<Config> {
+  const source = new ConfigSource(file);
+  const folder = dirname(resolve(file));
+  const reader = new ValueReader(source, (text) => fillVariables(text, env, folder));
+  if (!isMapping(source.tree)) source.problem([], 'expected "claws:", and "behaviour:" or "rules:"');
+  source.assertSound();
+
+  const { claws: entries, ...written } = source.tree as Record<string, unknown>;
+  const config = reader.read(written, Shape.of(configSchema), []) as Omit<ConfigFile, "claws">;
+  const sound = checkValue(source, configSchema, { ...config, claws: {} }, []);
+
+  const names = Object.keys(isMapping(entries) ? entries : {});
+  if (names.length === 0)
+    source.problem(["claws"], "at least one claw is needed; add a name with a type below it", "key");
+  else checkClawNames(source, config, names);
+  const claws: [string, Claw][] = [];
+  for (const name of names) {
+    const claw = await readClaw(source, reader, name, (entries as Record<string, unknown>)[name], folder);
+    if (claw) claws.push([name, claw]);
+  }
+
+  const { $schema: _, behaviour: module, rules: list, args, ...settings } = config;
+  let behaviour: Behaviour | undefined;
+  if (module !== undefined && list !== undefined) {
+    source.problem(["rules"], 'there is a "behaviour" too; keep one of them', "key");
+  } else if (typeof module === "string") {
+    behaviour = await loadBehaviour(resolve(folder, module)).catch(
+      (error) => void source.problem(["behaviour"], messageOf(error)),
+    );
+  } else if (sound && list !== undefined) behaviour = rules(list);
+  else if (sound) source.problem([], 'nothing says what to do with messages; add "behaviour" or "rules"');
+
+  source.assertSound();
+  return { folder, behaviour: behaviour as Behaviour, args, claws: Object.fromEntries(claws), settings };
+}

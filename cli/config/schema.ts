@@ -1,0 +1,14 @@
+import { z } from "zod";
+import { ruleList } from "../../src/bridge/options.js";
+import { routerSettings } from "../../src/router/router-settings.js";
+
+/** A config file, short of each claw's own options. */
+export const configSchema = routerSettings.extend({
+  $schema: z.string().optional().describe("For editors: the path of snatch.schema.json"),
+  behaviour: z.string().min(1).optional().describe("The module whose default export is the behaviour"),
+  args: z.unknown().optional().describe("What the behaviour's init is given"),
+  rules: ruleList.optional().describe("Where messages go, in place of a behaviour"),
+  claws: z.record(z.string(), z.unknown()).describe("The transports by name, each with a type and its options"),
+});
+
+export type ConfigFile = z.input<typeof configSchema>;

@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from "commander";
+import { newCommand } from "./commands/new.js";
+import { runCommand } from "./commands/run.js";
+import { EXIT, report } from "./exit.js";
+import { manifest } from "./package.js";
+
+const program = new Command("snatch")
+  .description(manifest.description)
+  .version(manifest.version)
+  .showHelpAfterError("(add --help for usage and an example)")
+  .addHelpText("after", "\nExit status: 0 success, 1 failure, 2 a mistake in the command line or in a file.")
+  .exitOverride();
+
+for (const addCommand of [runCommand, newCommand]) addCommand(program);
+
+// A reader such as `head` may leave before the output ends.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : EXIT.failure));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = error instanceof CommanderError ? error.exitCode && EXIT.usage : report(error);
+}
+
+// A user's module may hold timers or sockets of its own, which would keep the process alive.
+await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))));
+process.exit();

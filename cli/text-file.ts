@@ -1,0 +1,20 @@
+import { readFileSync } from "node:fs";
+import { messageOf } from "../src/router/errors.js";
+import { toUtf8 } from "../src/xml/encoding.js";
+import { UsageError } from "./exit.js";
+
+const CAUSES: Readonly<Record<string, string>> = {
+  ENOENT: "there is no such file",
+  EISDIR: "it is a folder",
+  EACCES: "this user may not read it",
+};
+
+/** Reads a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
+export function readText(path: string): string {
+  try {
+    return toUtf8(readFileSync(path)).toString().replace(/\r\n?/g, "\n");
+  } catch (cause) {
+    const reason = CAUSES[String((cause as NodeJS.ErrnoException).code)] ?? messageOf(cause);
+    throw new UsageError(`cannot read ${path}: ${reason.replace(", or declare its encoding", "")}`, { cause });
+  }
+}
