@@ -1,0 +1,32 @@
+import { defineBehaviour, message } from "snatch-router";
+
+/** What `args` in the config file, or in `createRouter`, may hold. */
+export interface __PascalName__Args {
+  readonly greeting?: string;
+}
+
+export default defineBehaviour({
+  init: (args: __PascalName__Args | undefined) => ({ greeting: args?.greeting ?? "Hello", count: 0 }),
+
+  // One event at a time, in order. Return the next state, or nothing to keep it.
+  handle(event, state, ctx) {
+    switch (event.type) {
+      case "connected":
+      case "disconnected":
+        ctx.log.debug({ claw: event.claw }, `__name__ saw a claw become ${event.type}`);
+        return;
+      case "received": {
+        const stanza = event.packet.xml;
+        const body = stanza?.getChildText("body");
+        if (!body || stanza?.attrs.type === "error") return;
+        const count = state.count + 1;
+        ctx.reply(message({ type: "chat" }, `${state.greeting}, message ${count} was: ${body}`));
+        return { ...state, count };
+      }
+    }
+  },
+
+  terminate(_reason, _state) {
+    // Release what init took.
+  },
+});
