@@ -1,0 +1,35 @@
+# Servers for development, reachable from this machine only. Their passwords are no secrets.
+services:
+  prosody:
+    image: prosodyim/prosody:0.12
+    environment:
+      PROSODY_INTERFACE: "*"
+      XMPP_SECRET: ${XMPP_SECRET:-development-only}
+    volumes:
+      - ./docker/prosody.cfg.lua:/etc/prosody/prosody.cfg.lua:ro
+      - prosody:/var/lib/prosody
+    ports: ["127.0.0.1:5222:5222", "127.0.0.1:5280:5280", "127.0.0.1:5347:5347"]
+
+  rabbitmq:
+    image: rabbitmq:3.13
+    hostname: rabbitmq
+    volumes:
+      - ./docker/rabbitmq.conf:/etc/rabbitmq/conf.d/20-snatch.conf:ro
+      - rabbitmq:/var/lib/rabbitmq
+    ports: ["127.0.0.1:5672:5672"]
+
+  kafka:
+    image: apache/kafka:4.1.1
+    ports: ["127.0.0.1:9092:9092"]
+
+  redis:
+    image: redis:7
+    command: redis-server --appendonly yes
+    volumes:
+      - redis:/data
+    ports: ["127.0.0.1:6379:6379"]
+
+volumes:
+  prosody:
+  rabbitmq:
+  redis:
