@@ -35,3 +35,18 @@ export const formatOption = z.enum(FORMATS).default("xml").describe("How payload
 export function settingsOf(options: ClawSettings): ClawSettings {
   return Object.fromEntries(Object.entries(options).filter(([key]) => key in clawSettings.shape));
 }
+
+/** An option that takes one value or several, and gives a list. */
+export function oneOrMore<Item extends z.ZodType>(
+  item: Item,
+): z.ZodType<z.output<Item>[], z.input<Item> | z.input<Item>[]> {
+  return z.union([item, z.array(item)]).transform((value) => [value].flat()) as never;
+}
+
+/** The options that the brokers share. `place` is what the broker calls a queue. */
+export const brokerSettings = (place: string) =>
+  clawSettings.extend({
+    format: formatOption,
+    prefetch: z.int().min(1).max(65_535).default(1000).describe("The most messages that are taken and not yet settled"),
+    deadLetter: z.string().min(1).optional().describe(`The ${place} for failed messages; by default, "<source>.dead"`),
+  });

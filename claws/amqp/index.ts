@@ -1,0 +1,2 @@
+export { amqp } from "./amqp.js";
+export type { AmqpOptions } from "./options.js";

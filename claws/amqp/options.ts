@@ -1,0 +1,54 @@
+import { z } from "zod";
+import { tlsOption } from "../../src/net/tls.js";
+import { urlOption } from "../../src/net/url.js";
+import { brokerSettings, oneOrMore } from "../../src/router/claw-settings.js";
+import { jidOption } from "../../src/router/router-settings.js";
+import { positiveDuration } from "../../src/router/units.js";
+
+/** AMQP's short strings have at most 255 bytes, and a dead-letter queue's name adds five. */
+const name = z
+  .string()
+  .min(1)
+  .refine((text) => Buffer.byteLength(text) <= 250, "expected a name of at most 250 bytes");
+
+const table = z.record(z.string(), z.unknown());
+
+const queue = z.strictObject({
+  queue: name.describe("The queue's name"),
+  arguments: table.optional().describe("Used if the queue has to be declared, such as x-queue-type"),
+});
+
+const exchange = z.strictObject({
+  exchange: name.describe("The exchange's name"),
+  type: z.string().default("topic").describe("Used if the exchange has to be declared"),
+  key: z.union([z.literal(""), name]).optional(),
+});
+
+const source = queue.extend({
+  bindings: z
+    .array(exchange.extend({ arguments: table.optional() }))
+    .default([])
+    .describe('The exchanges that feed the queue, each with a key; by default, "#"'),
+});
+
+export const amqpOptions = brokerSettings("queue")
+  .extend({
+    url: urlOption(["amqp", "amqps"], "amqp://user:password@host:5672/vhost").describe("The broker and the vhost"),
+    consume: oneOrMore(z.union([name, source]))
+      .default([])
+      .describe("The queue or queues to read: a name, or { queue, bindings, arguments }"),
+    publish: z
+      .union([name, queue, exchange])
+      .optional()
+      .describe("Where sends go: a queue's name, { queue, arguments } or { exchange, type, key }"),
+    tls: tlsOption.optional(),
+    heartbeat: positiveDuration.prefault("30s").describe("Two of these in silence end the link"),
+    snatch: z.strictObject({ jid: jidOption }).optional().describe("Join an Erlang snatch deployment as this JID"),
+  })
+  .refine(({ snatch, publish }) => !snatch || publish === undefined, {
+    path: ["publish"],
+    error: 'with "snatch", sends go to xmpp_direct; remove one of the two',
+  });
+
+export type AmqpOptions = z.input<typeof amqpOptions>;
+export type ResolvedAmqpOptions = z.output<typeof amqpOptions>;

@@ -1,0 +1,37 @@
+import { Tokens } from "../../src/http/guard.js";
+import { HttpError } from "../../src/http/respond.js";
+import { normaliseJid } from "../../src/stanza/jid.js";
+import { type JidMatcher, jidPattern } from "../../src/stanza/jid-pattern.js";
+import { quote } from "../../src/xml/error.js";
+import type { HttpOptions } from "./options.js";
+
+/** The holder of a token, who may use some JIDs and no others. */
+export class Caller {
+  /** On a listener with no tokens, which only programs on this machine can reach. */
+  static readonly LOCAL = new Caller(["*"]);
+  readonly #matchers: readonly JidMatcher[];
+  readonly #own: string | undefined;
+  readonly #unrestricted: boolean;
+
+  constructor(patterns: readonly string[]) {
+    this.#matchers = patterns.map((pattern) => jidPattern(pattern) as JidMatcher);
+    this.#own = normaliseJid(patterns.find((pattern) => !pattern.includes("*")));
+    this.#unrestricted = patterns.includes("*");
+  }
+
+  /** The normalised JID that a request acts as: the one it claims, else the token's own. Throws an `HttpError`. */
+  actingAs(claimed: string | undefined): string | undefined {
+    if (claimed === undefined) {
+      if (this.#own !== undefined || this.#unrestricted) return this.#own;
+      throw new HttpError(403, "this token stands for several JIDs; say which one you are");
+    }
+    const jid = normaliseJid(claimed);
+    if (jid === undefined) throw new HttpError(400, `${quote(claimed)} is not a JID`);
+    if (this.#matchers.some((matches) => matches(jid))) return jid;
+    throw new HttpError(403, `this token may not be used as ${quote(jid)}`);
+  }
+}
+
+export function callersOf({ tokens }: HttpOptions): Tokens<Caller> {
+  return new Tokens(tokens.map(({ token, jids }) => [token, new Caller(jids)]));
+}

@@ -1,0 +1,58 @@
+import type { ServerResponse } from "node:http";
+import { unavailable } from "../../src/http/respond.js";
+import { within } from "../../src/router/timing.js";
+import { Workload } from "../../src/router/workload.js";
+
+const MOST_WAITING = 1000;
+const LAST_WRITES = 500;
+
+/** Keeps posted messages waiting, unread, while the router has no room; and sees their responses out at the end. */
+export class Entrance {
+  readonly #timeout: number;
+  readonly #waiting = new Set<(refusal?: Error) => void>();
+  readonly #responses = new Workload();
+  #state: "open" | "paused" | "closed" = "open";
+
+  constructor(timeout: number) {
+    this.#timeout = timeout;
+  }
+
+  /** Throws an `HttpError` if there is no room in time. */
+  async enter(response: ServerResponse): Promise<void> {
+    this.track(response);
+    if (this.#state === "open") return;
+    if (this.#state === "closed") throw unavailable("the service is stopping");
+    if (this.#waiting.size >= MOST_WAITING) throw unavailable("the service is overloaded");
+    await new Promise<void>((resolve, reject) => {
+      const end = (refusal?: Error): void => {
+        clearTimeout(timer);
+        this.#waiting.delete(end);
+        if (refusal) reject(refusal);
+        else resolve();
+      };
+      const timer = setTimeout(() => end(unavailable("the service is overloaded")), this.#timeout).unref();
+      this.#waiting.add(end);
+    });
+  }
+
+  track(response: ServerResponse): void {
+    this.#responses.begin();
+    response.on("close", () => this.#responses.end());
+  }
+
+  pause(): void {
+    if (this.#state === "open") this.#state = "paused";
+  }
+
+  resume(): void {
+    if (this.#state === "closed") return;
+    this.#state = "open";
+    for (const end of this.#waiting) end();
+  }
+
+  async close(): Promise<void> {
+    this.#state = "closed";
+    for (const end of this.#waiting) end(unavailable("the service is stopping"));
+    await within(LAST_WRITES, this.#responses.idle());
+  }
+}

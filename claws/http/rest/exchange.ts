@@ -1,0 +1,61 @@
+import type { ServerResponse } from "node:http";
+import { type HttpHeaders, toHttpHeaders } from "../../../src/http/headers.js";
+import { HttpError, refuse, respond } from "../../../src/http/respond.js";
+import type { Failure, Outgoing, Receipt } from "../../../src/router/claw.js";
+import { CONTENT_TYPES } from "../../../src/router/headers.js";
+import { Payload } from "../../../src/router/packet.js";
+import { bounce } from "../../../src/stanza/builders.js";
+import { isAnswer, isRequest, mayBounce } from "../../../src/stanza/head.js";
+import type { Posted } from "../posted.js";
+import { statusFor } from "../status.js";
+
+/** One open request. Its response is the acknowledgement, so a reply waits in it until the message is settled. */
+export class Exchange implements Receipt {
+  readonly posted: Posted;
+  readonly #response: ServerResponse;
+  #reply: { readonly packet: Payload; readonly headers: HttpHeaders } | undefined;
+  #handled = false;
+
+  constructor(posted: Posted, response: ServerResponse, timeout: number) {
+    this.posted = posted;
+    this.#response = response;
+    const late = (): void => this.refuse(new HttpError(504, `there is no outcome after ${timeout} ms`));
+    const timer = setTimeout(late, timeout);
+    response.on("close", () => clearTimeout(timer));
+  }
+
+  /** False if the response cannot carry it: it has gone, holds a reply already, or is kept for an iq's answer. */
+  reply(message: Outgoing): boolean {
+    const { format, head } = this.posted.payload;
+    const packet = message.packet as Payload;
+    if (this.#reply || this.#response.headersSent || (isRequest(head) && !isAnswer(packet.head))) return false;
+    this.#reply = { packet: packet.as(format), headers: toHttpHeaders(message.headers) };
+    if (this.#handled) this.#respond(200);
+    return true;
+  }
+
+  ack(): void {
+    this.#handled = true;
+    if (this.#reply) this.#respond(200);
+    else if (!isRequest(this.posted.payload.head)) respond(this.#response, 202);
+  }
+
+  reject({ answer }: Failure): void {
+    const { format, head } = this.posted.payload;
+    const status = statusFor(answer);
+    if (mayBounce(head)) {
+      this.#reply = { packet: Payload.written(bounce(head, answer)).as(format), headers: {} };
+      this.#respond(status);
+    } else this.refuse(new HttpError(status, answer.message));
+  }
+
+  refuse(error: HttpError): void {
+    refuse(this.#response, error);
+  }
+
+  #respond(status: number): void {
+    if (!this.#reply) return;
+    const { packet, headers } = this.#reply;
+    respond(this.#response, status, packet.bytes, { "content-type": CONTENT_TYPES[packet.format], ...headers });
+  }
+}

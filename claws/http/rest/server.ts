@@ -1,0 +1,58 @@
+import { randomUUID } from "node:crypto";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Tokens } from "../../../src/http/guard.js";
+import { HttpError, unavailable } from "../../../src/http/respond.js";
+import type { ClawHost, Outgoing } from "../../../src/router/claw.js";
+import { normaliseJid } from "../../../src/stanza/jid.js";
+import { Caller, callersOf } from "../caller.js";
+import { Entrance } from "../entrance.js";
+import { readPosted } from "../posted.js";
+import { Exchange } from "./exchange.js";
+import type { ResolvedRestOptions } from "./options.js";
+
+/** Takes posted messages, and knows the requests that are still open. */
+export class RestServer {
+  readonly entrance: Entrance;
+  readonly #host: ClawHost;
+  readonly #options: ResolvedRestOptions;
+  readonly #callers: Tokens<Caller>;
+  readonly #open = new Map<string, Exchange>();
+
+  constructor(host: ClawHost, options: ResolvedRestOptions) {
+    this.#host = host;
+    this.#options = options;
+    this.#callers = callersOf(options);
+    this.entrance = new Entrance(options.timeout);
+  }
+
+  async handle(request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> {
+    const { format, timeout } = this.#options;
+    const caller = this.#callers.grantOf(request) ?? Caller.LOCAL;
+    if (request.method !== "POST") throw new HttpError(405, "POST a stanza here", { allow: "POST" });
+    await this.entrance.enter(response);
+    const posted = await readPosted(request, url, caller, { format, limits: this.#host.limits });
+    const returnAddress = randomUUID();
+    if (!response.closed) {
+      const exchange = new Exchange(posted, response, timeout);
+      this.#open.set(returnAddress, exchange);
+      response.on("close", () => this.#open.delete(returnAddress));
+    }
+    this.#host.receive({ ...posted, returnAddress, receipt: this.#open.get(returnAddress) });
+  }
+
+  /** Puts a reply into the response of the request that it answers. False if that cannot be. */
+  reply(message: Outgoing): boolean {
+    return this.#open.get(message.inReplyTo?.returnAddress ?? "")?.reply(message) ?? false;
+  }
+
+  /** The same for a send that names only a JID, which goes to that caller's oldest open request. */
+  replyByJid(message: Outgoing): boolean {
+    const to = normaliseJid(message.to);
+    return [...this.#open.values()].some((exchange) => exchange.posted.jid === to && exchange.reply(message));
+  }
+
+  async close(): Promise<void> {
+    for (const exchange of this.#open.values()) exchange.refuse(unavailable("the service is stopping"));
+    await this.entrance.close();
+  }
+}

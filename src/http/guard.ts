@@ -1,0 +1,53 @@
+import { createHash } from "node:crypto";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { isLoopback, type ListenerOptions } from "./options.js";
+import { HttpError, respond } from "./respond.js";
+
+/**
+ * Keeps web pages out: one from another origin, and one whose own name was pointed at loopback.
+ * Throws an `HttpError`. False if the request was a CORS preflight, which has been answered.
+ */
+export function screen(request: IncomingMessage, response: ServerResponse, options: ListenerOptions): boolean {
+  const { host = "", origin, "sec-fetch-site": site, "sec-fetch-mode": mode } = request.headers;
+  const name = host.replace(/:\d*$/, "").toLowerCase();
+  if (isLoopback(options.host) && !isLoopback(name) && !options.allowHosts.some((own) => own.toLowerCase() === name)) {
+    throw new HttpError(403, 'the Host header is not this machine; add the name to "allowHosts"');
+  }
+  const foreign =
+    origin === undefined ? mode === "no-cors" && site !== "same-origin" : origin.replace(/^https?:\/\//, "") !== host;
+  if (!foreign) return true;
+  if (origin === undefined || !options.allowOrigins.includes(origin)) {
+    throw new HttpError(403, 'pages from this origin may not call; add it to "allowOrigins"');
+  }
+  response.setHeader("access-control-allow-origin", origin).setHeader("vary", "origin");
+  if (request.method !== "OPTIONS") return true;
+  respond(response, 204, "", {
+    "access-control-allow-methods": "GET, POST",
+    "access-control-allow-headers": request.headers["access-control-request-headers"] ?? "",
+    "access-control-max-age": "600",
+  });
+  return false;
+}
+
+/** Knows what each bearer token stands for. It looks up hashes, so that timing tells nothing of a token. */
+export class Tokens<Grant> {
+  readonly #grants: Map<string, Grant>;
+
+  constructor(grants: readonly (readonly [string, Grant])[]) {
+    this.#grants = new Map(grants.map(([token, grant]) => [hashOf(token), grant]));
+  }
+
+  /** `undefined` where there are no tokens, and so none is needed. Throws an `HttpError`. */
+  grantOf({ headers }: IncomingMessage): Grant | undefined {
+    if (this.#grants.size === 0) return undefined;
+    const [, token] = /^Bearer +(\S+)$/i.exec(headers.authorization ?? "") ?? [];
+    const grant = token === undefined ? undefined : this.#grants.get(hashOf(token));
+    if (grant !== undefined) return grant;
+    const problem = token === undefined ? 'send the header "Authorization: Bearer <token>"' : "the token is not known";
+    throw new HttpError(401, problem, { "www-authenticate": "Bearer" });
+  }
+}
+
+function hashOf(token: string): string {
+  return createHash("sha256").update(token).digest("base64");
+}

@@ -1,0 +1,46 @@
+import { PermanentError } from "../router/errors.js";
+import type { MessageHeaders } from "../router/events.js";
+import { sentHeaders } from "../router/headers.js";
+import { quote } from "../xml/error.js";
+
+export type HttpHeaders = Record<string, string | string[]>;
+
+/** The status of a response that is reported as an event. */
+export const STATUS_HEADER = ":status";
+
+/** These belong to one connection, and are not passed on. */
+const OF_THE_HOP = /^(?:host|connection|keep-alive|content-length|transfer-encoding|upgrade|te|expect)$/;
+const SECRET = /^(?:authorization|proxy-authorization|cookie|set-cookie)$/;
+
+/** A message's headers for HTTP, with values in UTF-8. Throws a `PermanentError` for one that would break the framing. */
+export function toHttpHeaders(headers: MessageHeaders | undefined): HttpHeaders {
+  const entries = sentHeaders(headers).map(([name, value]) => {
+    // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[\0-\x08\n-\x1f\x7f]/.test(String(value))) {
+      throw new PermanentError(`HTTP cannot carry the header ${quote(name)}; check its name, and remove line breaks`);
+    }
+    return [name.toLowerCase(), mapValue(value, (text) => Buffer.from(text).toString("latin1"))] as const;
+  });
+  return Object.fromEntries(entries.filter(([name]) => !OF_THE_HOP.test(name)));
+}
+
+/** What a behaviour sees of HTTP headers: no credentials. */
+export function fromHttpHeaders(headers: Readonly<Record<string, string | string[] | undefined>>): HttpHeaders {
+  return Object.fromEntries(
+    Object.entries(headers)
+      .filter(([name]) => !SECRET.test(name) && !OF_THE_HOP.test(name))
+      .map(([name, value = ""]) => [name, mapValue(value, (text) => Buffer.from(text, "latin1").toString())]),
+  );
+}
+
+function mapValue(value: string | readonly string[], change: (text: string) => string): string | string[] {
+  if (typeof value === "string") return change(value);
+  return value.length === 1 ? change(value[0] as string) : value.map(change);
+}
+
+/** Retry-After in milliseconds, whether it is given in seconds or as a date (RFC 9110 §10.2.3). At most an hour. */
+export function retryAfterOf(header: string | string[] | undefined): number | undefined {
+  const text = String(header).trim();
+  const delay = /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now();
+  return Number.isNaN(delay) ? undefined : Math.min(Math.max(delay, 0), 3_600_000);
+}

@@ -1,0 +1,45 @@
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+
+/** A refusal, which the listener sends as plain text. */
+export class HttpError extends Error {
+  override readonly name = "HttpError";
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+
+  constructor(status: number, message: string, headers: OutgoingHttpHeaders = {}) {
+    super(message);
+    this.status = status;
+    this.headers = headers;
+  }
+}
+
+export function unavailable(reason: string): HttpError {
+  return new HttpError(503, `${reason}; send this again`, { "retry-after": "1" });
+}
+
+/** Does nothing if there has been a response. No browser may run or cache what is sent, unless `headers` say so. */
+export function respond(
+  response: ServerResponse,
+  status: number,
+  body: string | Buffer = "",
+  headers: OutgoingHttpHeaders = {},
+): void {
+  if (response.headersSent) return;
+  response.writeHead(status, {
+    ...(body.length > 0 && { "content-type": "text/plain; charset=utf-8" }),
+    "cache-control": "no-store",
+    "x-content-type-options": "nosniff",
+    "content-security-policy": "sandbox; default-src 'none'",
+    ...headers,
+    ...(status !== 204 && { "content-length": Buffer.byteLength(body) }),
+  });
+  response.end(body);
+}
+
+export function respondJson(response: ServerResponse, status: number, value: unknown): void {
+  respond(response, status, `${JSON.stringify(value)}\n`, { "content-type": "application/json" });
+}
+
+export function refuse(response: ServerResponse, { status, message, headers }: HttpError): void {
+  respond(response, status, `${message}\n`, headers);
+}

@@ -1,0 +1,48 @@
+import type { Claw, Guarantees } from "../../router/claw.js";
+import type { ClawSettings } from "../../router/claw-settings.js";
+import type { MessageHeaders } from "../../router/events.js";
+import type { Format } from "../../router/packet.js";
+
+/** A message as the other side writes or reads it. */
+export interface WireMessage {
+  readonly payload: Buffer;
+  readonly headers?: MessageHeaders;
+}
+
+type Seen = readonly WireMessage[] | Promise<readonly WireMessage[]>;
+
+/** A claw and the other side of its link, on queues or addresses that no other case uses. */
+export interface ConformancePeer {
+  /** It may be opened by several routers, one after another. */
+  readonly claw: Claw;
+  /** Sends to the claw, in order, by some means other than the claw. */
+  put?(messages: readonly WireMessage[]): Promise<void> | void;
+  /** All that has come from the claw so far, replies included. */
+  sent(): Seen;
+  /** For a claw that redelivers: all its dead letters so far. */
+  deadLetters?(): Seen;
+  /** Ends the server, calls `whileDown`, and starts the server again. */
+  restart?(whileDown: () => void): Promise<void>;
+  /** The addresses to put on stanzas, where the transport cares. */
+  readonly jids?: { readonly claw: string; readonly peer: string };
+  close?(): Promise<void> | void;
+}
+
+export type Ability = "receiving" | "headers" | "json" | "raw" | "restart";
+
+export interface ConformanceSubject {
+  /** Chooses the cases. It must equal what the claw declares. */
+  readonly guarantees: Guarantees;
+  /** What the transport cannot do at all; those cases are left out. */
+  readonly lacks?: readonly Ability[];
+  /** How long to wait for any one thing, in milliseconds; 20,000 if left out. */
+  readonly timeout?: number;
+  /** Called once for each case. The claw is to be made with this format and these settings. */
+  setUp(wanted: { readonly format: Format; readonly settings: ClawSettings }): Promise<ConformancePeer>;
+}
+
+export interface ConformanceCase {
+  readonly name: string;
+  /** Rejects if the claw does not conform. */
+  run(): Promise<void>;
+}

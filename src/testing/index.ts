@@ -1,0 +1,2 @@
+export type { ConformanceCase, ConformancePeer, ConformanceSubject, WireMessage } from "./conformance/subject.js";
+export { conformanceSuite } from "./conformance/suite.js";

@@ -1,0 +1,53 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { onTestFinished } from "vitest";
+import { freePort } from "./daemon.js";
+
+/** A TCP proxy to a loopback port, which a test can cut, stall or close. */
+export async function openProxy(target: number) {
+  const sockets = new Set();
+  const server = createServer({ noDelay: true }, (client) => {
+    if (proxy.refusing) return client.resetAndDestroy();
+    const upstream = connect({ port: target, host: "127.0.0.1", noDelay: true });
+    proxy.accepted++;
+    for (const [from, to, direction] of [
+      [client, upstream, "up"],
+      [upstream, client, "down"],
+    ]) {
+      sockets.add(from);
+      from.on("data", (data) => {
+        const passed = proxy.stalled ? undefined : proxy.edit(data, direction);
+        if (passed && !to.write(passed)) from.pause();
+      });
+      to.on("drain", () => from.resume());
+      from.on("error", () => {});
+      from.on("close", () => sockets.delete(from) && (proxy.stalled || to.end()));
+    }
+  });
+  const proxy = {
+    port: await freePort(),
+    accepted: 0,
+    /** While set, bytes vanish and no close is passed on. */
+    stalled: false,
+    refusing: false,
+    /** Sees each chunk going "up" or "down", and gives what to pass on. */
+    edit: (data, _direction) => data,
+    connections: () => Math.ceil(sockets.size / 2),
+    cut() {
+      for (const socket of sockets) socket.resetAndDestroy();
+    },
+    async close() {
+      proxy.cut();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+  await once(server.listen(proxy.port, "127.0.0.1"), "listening");
+  return proxy;
+}
+
+/** The same, until the end of the test. */
+export async function proxyTo(target: number) {
+  const proxy = await openProxy(target);
+  onTestFinished(proxy.close);
+  return proxy;
+}
