@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import { fromJson, JsonFormError } from "../stanza/from-json.js";
 import { headOf, type StanzaHead } from "../stanza/head.js";
 import { toJson } from "../stanza/json.js";
