@@ -45,7 +45,7 @@ export function arrive(port: Port, host: ClawHost, incoming: Incoming): void {
   if (incoming.headers) via.headers = incoming.headers;
 
   const origin: Origin = { port, host, packet, via, incoming };
-  if (jid !== undefined && port.settings.learnRoutes) core.routes.learn(jid, claw);
+  port.learn(jid);
   if (isAnswer(head) && core.requests.settle(origin)) {
     incoming.receipt?.ack();
     return;

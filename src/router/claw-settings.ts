@@ -50,3 +50,8 @@ export const brokerSettings = (place: string) =>
     prefetch: z.int().min(1).max(65_535).default(1000).describe("The most messages that are taken and not yet settled"),
     deadLetter: z.string().min(1).optional().describe(`The ${place} for failed messages; by default, "<source>.dead"`),
   });
+
+export const startOption = z
+  .enum(["earliest", "latest"])
+  .default("earliest")
+  .describe("Where a group that has read nothing yet begins");

@@ -47,6 +47,8 @@ export interface ClawHost {
   /** Keeps sends in the outbox until `release`. A `reason` shows in the status; a full socket needs none. */
   hold(reason?: string): void;
   release(): void;
+  /** Says that a JID can be reached through this claw, although no message has come from it. */
+  reaches(jid: string): void;
   /** Logs and counts a message that the claw itself had to give up. */
   dropped(reason: string): void;
 }

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { normaliseJid } from "../stanza/jid.js";
 import type { XmlLimits } from "../xml/limits.js";
 import { arrive } from "./arrival.js";
 import type { Claw, ClawHost, Link } from "./claw.js";
@@ -100,6 +101,11 @@ export class Port {
     this.#supervisor.send({ type: "stop" });
   }
 
+  /** `jid` must be normalised. */
+  learn(jid: string | undefined): void {
+    if (jid !== undefined && this.settings.learnRoutes) this.core.routes.learn(jid, this.name);
+  }
+
   dropped(reason: string, fields?: object): void {
     this.counters.dropped++;
     this.log.warn({ ...fields, reason }, "a message was dropped");
@@ -153,6 +159,7 @@ export class Port {
       lost: (reason, options) => this.#lose(attempt, reason, options?.blamesSend),
       hold: (reason) => hold(true, reason),
       release: () => hold(false),
+      reaches: (jid) => this.learn(normaliseJid(jid)),
       dropped: (reason) => this.dropped(reason),
     };
     return host;

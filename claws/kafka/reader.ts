@@ -1,0 +1,99 @@
+import type { ClawHost, Receipt } from "../../src/router/claw.js";
+import { messageOf } from "../../src/router/errors.js";
+import { Room } from "../../src/router/room.js";
+import { within } from "../../src/router/timing.js";
+import type { Fetched, FetchedBatch, GroupEvents, Membership } from "./driver/types.js";
+import type { ResolvedKafkaOptions } from "./options.js";
+import { Progress } from "./progress.js";
+import { deadLetterOf, incomingOf } from "./records.js";
+import type { Writer } from "./writer.js";
+
+/** Offsets are committed this long after a record finishes, so that one request covers many. */
+const COMMIT_DELAY = 100;
+
+/** Hands fetched records to the router, and commits the offsets below which all are finished. */
+export class Reader implements GroupEvents {
+  readonly room: Room;
+  membership: Membership | undefined;
+  readonly #host: ClawHost;
+  readonly #options: ResolvedKafkaOptions;
+  readonly #writer: Writer;
+  readonly #partitions = new Map<string, Progress>();
+  #commitTimer: NodeJS.Timeout | undefined;
+  #committing: Promise<void> = Promise.resolve();
+
+  constructor(host: ClawHost, options: ResolvedKafkaOptions, writer: Writer) {
+    this.#host = host;
+    this.#options = options;
+    this.#writer = writer;
+    this.room = new Room(options.prefetch, host.signal);
+    host.signal.addEventListener("abort", () => clearTimeout(this.#commitTimer));
+  }
+
+  async batch({ topic, partition, records, heartbeat }: FetchedBatch): Promise<void> {
+    const { room } = this;
+    const key = `${topic} ${partition}`;
+    const progress = this.#partitions.get(key) ?? new Progress(topic, partition);
+    this.#partitions.set(key, progress);
+    for (const record of records) {
+      while (room.free === 0 && !room.closed) {
+        await within(this.#options.sessionTimeout / 8, room.opens());
+        await heartbeat();
+      }
+      if (room.closed) return;
+      room.take();
+      progress.begin(record.offset);
+      const incoming = incomingOf(record, topic, this.#options, this.#host);
+      this.#host.receive(Object.assign(incoming, { receipt: this.#receipt(record, topic, progress) }));
+    }
+  }
+
+  rebalancing(): void {
+    void this.#commit();
+  }
+
+  joined(): void {
+    for (const progress of this.#partitions.values()) progress.revoked = true;
+    this.#partitions.clear();
+  }
+
+  async close(): Promise<void> {
+    this.room.close();
+    await this.#commit();
+    await this.membership?.leave();
+  }
+
+  #receipt(record: Fetched, topic: string, progress: Progress): Receipt {
+    const ack = (): void => {
+      progress.finish(record.offset);
+      this.room.release();
+      if (!this.room.closed) this.#commitTimer ??= setTimeout(() => void this.#commit(), COMMIT_DELAY);
+    };
+    return {
+      ack,
+      reject: (failure) => this.#writer.write(deadLetterOf(record, topic, failure, this.#options)).then(ack),
+      abandon: () => this.room.release(),
+      get revoked(): boolean {
+        return progress.revoked;
+      },
+    };
+  }
+
+  /** One that fails costs only repeats: the next covers it, or the records come again. */
+  #commit(): Promise<void> {
+    clearTimeout(this.#commitTimer);
+    this.#commitTimer = undefined;
+    this.#committing = this.#committing
+      .then(async () => {
+        const due = [...this.#partitions.values()].flatMap((progress) => {
+          const position = progress.due();
+          return position ? [{ progress, position }] : [];
+        });
+        if (due.length === 0 || !this.membership) return;
+        await this.membership.commit(due.map(({ position }) => position));
+        for (const { progress, position } of due) progress.committed(position);
+      })
+      .catch((error) => this.#host.log.warn({ reason: messageOf(error) }, "offsets were not committed"));
+    return this.#committing;
+  }
+}
