@@ -1,0 +1,106 @@
+import { isIP } from "node:net";
+import { Redis, type RedisOptions } from "ioredis";
+import { explainTls, readTls } from "../../src/net/tls.js";
+import { partsOf } from "../../src/net/url.js";
+import { PermanentError, toError } from "../../src/router/errors.js";
+import { oncePerTick } from "../../src/router/tick-batch.js";
+import type { ServerOptions } from "./options.js";
+
+export type Argument = string | number | Buffer;
+
+export interface Owner {
+  /** Ends the connection. */
+  readonly signal: AbortSignal;
+  lost(reason: Error): void;
+}
+
+/** One connection, which never reconnects. Commands that are given in one tick leave in one write. */
+export class Connection {
+  readonly #redis: Redis;
+  #corked = false;
+  readonly #uncorkSoon = oncePerTick(() => {
+    this.#corked = false;
+    this.#redis.stream.uncork();
+  });
+
+  private constructor(redis: Redis) {
+    this.#redis = redis;
+  }
+
+  /** `patience` is how much longer than `timeout` a command may take, for one that blocks. */
+  static async open(options: ServerOptions, owner: Owner, patience = 0): Promise<Connection> {
+    owner.signal.throwIfAborted();
+    const redis = new Redis({ ...settingsFor(options), socketTimeout: options.timeout + patience });
+    let failure: Error | undefined;
+    redis.on("error", (error) => {
+      failure ??= explain(error);
+    });
+    owner.signal.addEventListener("abort", () => redis.disconnect());
+    await redis.connect().catch((error) => Promise.reject(failure ?? explain(error)));
+    // ioredis goes on in database 0 when another cannot be selected.
+    if (failure) throw failure;
+    redis.on("close", () => owner.lost(failure ?? new Error("Redis closed the connection")));
+    return new Connection(redis);
+  }
+
+  /** Strings in the reply are Buffers. */
+  call<Reply = unknown>(command: string, args: readonly Argument[]): Promise<Reply> {
+    if (!this.#corked) this.#redis.stream.cork();
+    this.#corked = true;
+    this.#uncorkSoon();
+    return this.#redis.callBuffer(command, args as Argument[]) as Promise<Reply>;
+  }
+
+  /** Ends it without counting that as a loss. */
+  drop(): void {
+    this.#redis.removeAllListeners("close");
+    this.#redis.stream.destroy();
+  }
+}
+
+function settingsFor({ url, tls, sentinel, timeout }: ServerOptions): RedisOptions & { replyMapping?: "legacy" } {
+  const { scheme, host, port = 6379, username, password, path } = partsOf(url);
+  const secure = scheme === "rediss" || Boolean(tls);
+  const sentinels = sentinel?.url.map(partsOf) ?? [];
+  return {
+    host,
+    port,
+    username: username || undefined,
+    password: password || undefined,
+    db: Number(path),
+    tls: secure ? { ...readTls(tls), servername: sentinel || isIP(host) ? undefined : host } : undefined,
+    protocol: 2,
+    lazyConnect: true,
+    enableOfflineQueue: false,
+    retryStrategy: null,
+    connectTimeout: timeout,
+    disconnectTimeout: 0,
+    ...(sentinel && {
+      name: sentinel.name,
+      sentinels: sentinels.map(({ host, port = 26_379 }) => ({ host, port })),
+      sentinelUsername: sentinels[0]?.username || undefined,
+      sentinelPassword: sentinels[0]?.password || undefined,
+      sentinelTLS: sentinels[0]?.scheme === "rediss" ? readTls(tls) : undefined,
+      enableTLSForSentinelMode: secure,
+      sentinelRetryStrategy: () => null,
+      sentinelCommandTimeout: timeout,
+      failoverDetector: true,
+    }),
+  };
+}
+
+const CURES: readonly (readonly [RegExp, string])[] = [
+  [/^(?:WRONGPASS|NOAUTH)/, 'check the user and the password in "url"'],
+  [/^NOPERM/, "give this user the permission"],
+  [/^WRONGTYPE/, "the key holds something else; choose another name"],
+  [/DB index is out of range/, 'check the database in "url"'],
+  [/^(?:MOVED|CROSSSLOT)/, "Redis Cluster is not supported; use a single server, or Sentinel"],
+];
+
+/** A fresh error, since ioredis attaches the command with its arguments, a password among them. */
+export function explain(thrown: unknown): Error {
+  const error = toError(thrown);
+  const [, cure] = CURES.find(([pattern]) => pattern.test(error.message)) ?? [];
+  if (cure) return new PermanentError(`Redis refuses (${error.message}); ${cure}`);
+  return "command" in error ? new Error(error.message) : explainTls(error);
+}

@@ -1,0 +1,37 @@
+import { z } from "zod";
+import { tlsOption } from "../../src/net/tls.js";
+import { urlOption } from "../../src/net/url.js";
+import { brokerSettings, oneOrMore, startOption } from "../../src/router/claw-settings.js";
+import { positiveDuration } from "../../src/router/units.js";
+
+const url = urlOption(["redis", "rediss"], "redis://:password@host:6379/0").refine(
+  (text) => !URL.canParse(text) || /^\/?\d*$/.test(new URL(text).pathname),
+  "expected a database's number after the port",
+);
+
+/** How to reach Redis. */
+export const serverOptions = z.strictObject({
+  url: url.default("redis://127.0.0.1").describe("The server, the login and the database"),
+  sentinel: z
+    .strictObject({ name: z.string().min(1), url: oneOrMore(url) })
+    .optional()
+    .describe("Ask Sentinels for the address: { name, url }"),
+  tls: tlsOption.optional(),
+  timeout: positiveDuration.prefault("10s").describe("How long the server may leave a command unanswered"),
+});
+
+export type ServerOptions = z.output<typeof serverOptions>;
+
+export const redisOptions = brokerSettings("stream").extend({
+  ...serverOptions.shape,
+  consume: oneOrMore(z.string().min(1)).default([]).describe("The stream or streams to read"),
+  publish: z.string().min(1).optional().describe("The stream that sends go to"),
+  group: z.string().min(1).default("snatch").describe("The consumer group"),
+  consumer: z.string().min(1).optional().describe("This process's name in the group; by default, a new one each run"),
+  start: startOption,
+  claimAfter: positiveDuration.prefault("20s").describe("When a silent consumer's entries are taken over"),
+  maxLength: z.int().min(1).optional().describe("Trim streams that are sent to, to about this many entries"),
+});
+
+export type RedisOptions = z.input<typeof redisOptions>;
+export type ResolvedRedisOptions = z.output<typeof redisOptions>;

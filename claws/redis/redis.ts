@@ -1,0 +1,80 @@
+import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
+import type { Claw, ClawHost, Link, Outgoing } from "../../src/router/claw.js";
+import { settingsOf } from "../../src/router/claw-settings.js";
+import { PermanentError } from "../../src/router/errors.js";
+import { parseOptions } from "../../src/router/parse-options.js";
+import { Room } from "../../src/router/room.js";
+import { Valve } from "../../src/router/valve.js";
+import { Connection, explain } from "./connection.js";
+import { fieldsOf } from "./entries.js";
+import { type RedisOptions, type ResolvedRedisOptions, redisOptions } from "./options.js";
+import { beatOf, Reader } from "./reader.js";
+
+/**
+ * A claw for Redis Streams.
+ * @example redis({ url: "redis://127.0.0.1", consume: "to-xmpp", publish: "from-xmpp" })
+ */
+export function redis(input: RedisOptions): Claw {
+  const options = parseOptions(redisOptions, input, "redis");
+  const consumer = options.consumer ?? `${hostname()}-${randomUUID().slice(0, 8)}`;
+  let from: "0" | "$" = options.start === "latest" ? "$" : "0";
+  return {
+    type: "redis",
+    guarantees: { redelivers: true, confirms: true, ordered: true },
+    format: options.format,
+    settings: settingsOf(options),
+    async open(host) {
+      const link = await openLink(host, options, consumer, from).catch((error) => Promise.reject(explain(error)));
+      // If the group is missing from now on, its stream was deleted, and all that is in it is new.
+      from = "0";
+      return link;
+    },
+  };
+}
+
+async function openLink(
+  host: ClawHost,
+  options: ResolvedRedisOptions,
+  consumer: string,
+  from: "0" | "$",
+): Promise<Link> {
+  const { consume, publish, maxLength } = options;
+  const beat = beatOf(options);
+  const commands = await Connection.open(options, host);
+  const room = new Room(options.prefetch, host.signal);
+  const valve = new Valve(host.receive);
+  const parts = { host, options, consumer, commands, room, valve };
+  const reader = consume.length > 0 ? new Reader(await Connection.open(options, host, beat), parts) : undefined;
+  await reader?.start(from);
+
+  host.signal.throwIfAborted();
+  const keepAlive = (): Promise<unknown> => Promise.all([commands.call("PING", []), reader?.renew()]);
+  const timer = setInterval(() => keepAlive().catch((error) => host.lost(explain(error))), beat);
+  host.signal.addEventListener("abort", () => clearInterval(timer));
+
+  /** Any failure but a refusal ends the link: a replica is then left behind, and later sends cannot overtake. */
+  function failed(thrown: unknown): never {
+    const error = explain(thrown);
+    if (!(error instanceof PermanentError)) host.lost(error);
+    throw error;
+  }
+
+  const trim = maxLength === undefined ? [] : ["MAXLEN", "~", maxLength];
+  return {
+    send(message: Outgoing): Promise<void> {
+      const stream = message.inReplyTo?.returnAddress ?? message.destination ?? publish;
+      if (stream === undefined) throw new PermanentError('this claw has nowhere to send; set its "publish"');
+      return commands.call<void>("XADD", [stream, ...trim, "*", ...fieldsOf(message, consume[0])]).catch(failed);
+    },
+    pause(): void {
+      room.pause();
+      valve.shut();
+    },
+    resume(): void {
+      room.resume();
+      valve.open();
+    },
+    close: async () => reader?.close(),
+  };
+}

@@ -1,0 +1,142 @@
+import type { ClawHost, Failure, Incoming } from "../../src/router/claw.js";
+import { deadLetterPlace } from "../../src/router/dead-letter.js";
+import type { Room } from "../../src/router/room.js";
+import { oncePerTick } from "../../src/router/tick-batch.js";
+import type { Valve } from "../../src/router/valve.js";
+import { StanzaError } from "../../src/stanza/stanza-error.js";
+import { type Argument, type Connection, explain } from "./connection.js";
+import { DATA, deadLetterFields, type Entry, type Fields, incomingOf } from "./entries.js";
+import type { ResolvedRedisOptions } from "./options.js";
+
+export interface SourceParts {
+  readonly host: ClawHost;
+  readonly options: ResolvedRedisOptions;
+  readonly consumer: string;
+  /** The connection that never blocks. */
+  readonly commands: Connection;
+  readonly room: Room;
+  readonly valve: Valve<Incoming>;
+}
+
+const PAGE = 1000;
+
+/** Deleting a consumer destroys its pending entries, so the check and the deletion are one step. */
+const FORGET_CONSUMERS = `
+for _, row in ipairs(redis.call('XINFO', 'CONSUMERS', KEYS[1], ARGV[1])) do
+  if row[4] == 0 and (row[2] == ARGV[2] or row[6] > 3600000) then
+    redis.call('XGROUP', 'DELCONSUMER', KEYS[1], ARGV[1], row[2])
+  end
+end`;
+
+/** One stream, and the entries of it that this consumer holds. */
+export class Source {
+  readonly stream: string;
+  readonly #parts: SourceParts;
+  /** Until Redis has confirmed their acknowledgement. */
+  readonly #held = new Set<string>();
+  #finished: string[] = [];
+  readonly #acknowledgeSoon = oncePerTick(() =>
+    this.#acknowledge().catch((error) => this.#parts.host.lost(explain(error))),
+  );
+
+  constructor(stream: string, parts: SourceParts) {
+    this.stream = stream;
+    this.#parts = parts;
+  }
+
+  async createGroup(from: "0" | "$"): Promise<void> {
+    const { commands, options } = this.#parts;
+    await commands.call("XGROUP", ["CREATE", this.stream, options.group, from, "MKSTREAM"]).catch((error) => {
+      if (!error.message.startsWith("BUSYGROUP")) throw error;
+    });
+  }
+
+  take(entry: Entry): void {
+    const id = entry?.[0].toString();
+    if (!entry || id === undefined || this.#held.has(id)) return;
+    const { host, room, valve } = this.#parts;
+    const [, fields] = entry;
+    this.#held.add(id);
+    room.take();
+    const receipt = this.#receipt(id, fields ?? []);
+    const incoming = fields && incomingOf(fields, this.stream);
+    if (incoming) valve.pass(Object.assign(incoming, { receipt }));
+    else if (fields) {
+      const reason = `the entry has no "${DATA}" field; put the payload there`;
+      host.log.warn({ id, reason }, "a message is dead-lettered");
+      receipt
+        .reject({ reason, answer: new StanzaError("bad-request"), attempts: 0 })
+        .catch((error) => host.lost(explain(error)));
+    } else {
+      this.#reportLost(id);
+      receipt.ack();
+    }
+  }
+
+  /** Takes over what other consumers have left untouched for too long. */
+  async claim(): Promise<void> {
+    const { options, consumer, room } = this.#parts;
+    let cursor = "0-0";
+    do {
+      await room.opens();
+      if (room.closed) return;
+      const args = [consumer, options.claimAfter, cursor, "COUNT", room.free];
+      const [next, entries, deleted = []] = await this.#call<[Buffer, Entry[], Buffer[]?]>("XAUTOCLAIM", args);
+      for (const id of deleted) if (!this.#held.has(String(id))) this.#reportLost(String(id));
+      for (const entry of entries) this.take(entry);
+      cursor = String(next);
+    } while (cursor !== "0-0");
+  }
+
+  /** Shows the other consumers that these entries are still being worked on. */
+  async renew(): Promise<void> {
+    if (this.#held.size > 0) await this.#call("XCLAIM", [this.#parts.consumer, 0, ...this.#held, "JUSTID"]);
+  }
+
+  /** Marks what is unfinished as long idle, so that the next consumer takes it at once. */
+  async handBack(): Promise<void> {
+    const { consumer, commands, options } = this.#parts;
+    await this.#acknowledge();
+    for (let after = "-"; ; ) {
+      const ids = (await this.#call<[Buffer][]>("XPENDING", [after, "+", PAGE, consumer])).map(([id]) => id);
+      if (ids.length > 0) await this.#call("XCLAIM", [consumer, 0, ...ids, "TIME", 1, "JUSTID"]);
+      if (ids.length < PAGE) break;
+      after = `(${ids.at(-1)}`;
+    }
+    // Only tidiness, and a user may be denied scripts.
+    await commands.call("EVAL", [FORGET_CONSUMERS, 1, this.stream, options.group, consumer]).catch(() => {});
+  }
+
+  #receipt(id: string, fields: Fields): { ack(): void; reject(failure: Failure): Promise<void> } {
+    const { commands, options, room } = this.#parts;
+    const ack = (): void => {
+      this.#finished.push(id);
+      this.#acknowledgeSoon();
+      room.release();
+    };
+    return {
+      ack,
+      reject: async (failure) => {
+        const place = options.deadLetter ?? deadLetterPlace(this.stream);
+        await commands.call("XADD", [place, "*", ...deadLetterFields(fields, failure, this.stream)]);
+        ack();
+      },
+    };
+  }
+
+  async #acknowledge(): Promise<void> {
+    const ids = this.#finished;
+    if (ids.length === 0) return;
+    this.#finished = [];
+    await this.#call("XACK", ids);
+    for (const id of ids) this.#held.delete(id);
+  }
+
+  #reportLost(id: string): void {
+    this.#parts.host.dropped(`the entry ${id} of "${this.stream}" was deleted or trimmed before it was handled`);
+  }
+
+  #call<Reply>(command: string, args: readonly Argument[]): Promise<Reply> {
+    return this.#parts.commands.call(command, [this.stream, this.#parts.options.group, ...args]);
+  }
+}
