@@ -10,8 +10,6 @@ import { ID_HEADER } from "./posted.js";
 export interface PosterOptions extends HttpOptions {
   readonly url: string;
   readonly method: string;
-  /** Whether a request that got no response may be made again. */
-  readonly idempotent: boolean;
 }
 
 /** Turns sends into requests under one base URL. */
@@ -32,7 +30,7 @@ export class Poster {
 
   /** `onAnswer` sees the last response, before the send is confirmed or refused. */
   async post(message: Outgoing, onAnswer?: (answer: Answer, path: string) => void): Promise<void> {
-    const { attempts, idempotent } = this.#options;
+    const { attempts, method, idempotent = method !== "POST" && method !== "PATCH" } = this.#options;
     const { origin } = this.client;
     const call = this.#callFor(message);
     const mayRetry = message.failures + 1 < attempts;

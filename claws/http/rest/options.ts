@@ -6,7 +6,6 @@ export const restOptions = httpOptions("/")
     // A caller can only be reached while its request is open, so a route to it would lead nowhere.
     learnRoutes: z.boolean().default(false).describe("Route sends for a JID to the claw that last heard from it"),
     method: z.enum(["POST", "PUT", "PATCH", "DELETE", "GET"]).default("POST").describe("The method of each request"),
-    idempotent: z.boolean().optional().describe("Repeat a request that got no response; by default, not POST or PATCH"),
   })
   .superRefine(checkRoles);
 

@@ -29,8 +29,8 @@ export function rest(input: RestOptions): Claw {
 }
 
 async function openRest(host: ClawHost, options: ResolvedRestOptions): Promise<Link> {
-  const { port, url, method, format, idempotent = method !== "POST" && method !== "PATCH" } = options;
-  const poster = url === undefined ? undefined : new Poster(host, { ...options, url, idempotent });
+  const { port, url, format } = options;
+  const poster = url === undefined ? undefined : new Poster(host, { ...options, url });
   const server = port === undefined ? undefined : new RestServer(host, options);
   if (server && port !== undefined) {
     const { log, signal } = host;

@@ -1,0 +1,32 @@
+import { z } from "zod";
+import { jidOption } from "../../../src/router/router-settings.js";
+import { positiveDuration, size } from "../../../src/router/units.js";
+import { checkRoles, httpOptions } from "../options.js";
+
+export const longPollOptions = httpOptions("/poll")
+  .extend({
+    wait: positiveDuration.prefault("25s").describe("The longest that a poll waits for a message"),
+    inbox: z
+      .strictObject({
+        count: z.int().min(1).default(1000),
+        bytes: size.prefault("4MiB"),
+        expiry: positiveDuration.prefault("5m"),
+      })
+      .prefault({})
+      .describe("How much is kept for one JID, and for how long after its last poll"),
+    inboxes: z
+      .strictObject({ count: z.int().min(1).default(10_000), bytes: size.prefault("256MiB") })
+      .prefault({})
+      .describe("How many inboxes there may be, and how much they may hold together"),
+    confirmByCursor: z.boolean().default(false).describe("Confirm a send only when its client has polled past it"),
+    jid: jidOption.optional().describe("As a client: whose messages to poll for, if the token does not say"),
+    framing: z.enum(["cursor", "snatch"]).default("cursor").describe("As a client: how the server sends messages"),
+  })
+  .superRefine(checkRoles)
+  .refine(({ port, url }) => port === undefined || url === undefined, {
+    path: ["url"],
+    error: 'a long-poll claw either serves a "port" or polls a "url"; use two claws',
+  });
+
+export type LongPollOptions = z.input<typeof longPollOptions>;
+export type ResolvedLongPollOptions = z.output<typeof longPollOptions>;

@@ -1,0 +1,137 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Dispatcher } from "undici";
+import { readUpTo } from "../../../src/http/client.js";
+import type { ClawHost, Link, Outgoing } from "../../../src/router/claw.js";
+import { PermanentError, toError } from "../../../src/router/errors.js";
+import { Room } from "../../../src/router/room.js";
+import { backoff } from "../../../src/router/timing.js";
+import { Poster } from "../poster.js";
+import { FrameReader } from "./frames.js";
+import type { ResolvedLongPollOptions } from "./options.js";
+import { incomingOf, pollResponse } from "./protocol.js";
+
+/** What outlives a link. */
+export interface Bookmark {
+  cursor?: string;
+}
+
+/** A poll that brings nothing sooner than this was not held, and the next waits. */
+const TOO_SOON = 1000;
+
+/** The client's side of long polling: one poll after another, and posts beside them. */
+export class Poller implements Link {
+  /** One post at a time keeps their order. */
+  readonly window = 1;
+  readonly #host: ClawHost;
+  readonly #options: ResolvedLongPollOptions;
+  readonly #bookmark: Bookmark;
+  readonly #url: URL;
+  readonly #poster: Poster;
+  readonly #room: Room;
+
+  constructor(host: ClawHost, options: ResolvedLongPollOptions & { readonly url: string }, bookmark: Bookmark) {
+    this.#host = host;
+    this.#options = options;
+    this.#bookmark = bookmark;
+    this.#url = new URL(options.url);
+    if (options.jid !== undefined) this.#url.searchParams.set("jid", options.jid);
+    this.#poster = new Poster(host, { ...options, url: this.#url.href, method: "POST", connections: 2 });
+    this.#room = new Room(1, host.signal);
+  }
+
+  async start(): Promise<this> {
+    const first = await this.#request(0);
+    this.#keepPolling(first).catch((error) => this.#host.lost(toError(error)));
+    return this;
+  }
+
+  send(message: Outgoing): Promise<void> {
+    return this.#poster.post(message);
+  }
+
+  pause(): void {
+    this.#room.pause();
+  }
+
+  resume(): void {
+    this.#room.resume();
+  }
+
+  /** One more request tells the server how far this client got. */
+  async close(): Promise<void> {
+    this.#room.close();
+    if (this.#options.framing === "cursor") await (await this.#request(0)).body.dump();
+  }
+
+  async #keepPolling(first: Dispatcher.ResponseData): Promise<void> {
+    const { framing, wait, reconnect } = this.#options;
+    for (let response = first, began = 0, futile = 0; ; response = await this.#request(wait)) {
+      const count = await (framing === "cursor" ? this.#readBatch(response) : this.#readFrames(response));
+      futile = count === 0 && Date.now() - began < Math.min(TOO_SOON, wait / 2) ? futile + 1 : 0;
+      if (futile > 0) await sleep(backoff(futile, reconnect), undefined, { signal: this.#host.signal });
+      await this.#room.opens();
+      if (this.#room.closed) return;
+      began = Date.now();
+    }
+  }
+
+  /** A poll changes nothing, so one that meets a connection the server has just closed is made again at once. */
+  async #request(wait: number): Promise<Dispatcher.ResponseData> {
+    const { framing, timeout } = this.#options;
+    const { client, headers } = this.#poster;
+    const url = new URL(this.#url);
+    if (framing === "cursor") url.searchParams.set("wait", String(wait));
+    if (this.#bookmark.cursor) url.searchParams.set("cursor", this.#bookmark.cursor);
+    const call = { method: "GET", path: url.pathname + url.search, headers };
+    const attempt = (): Promise<Dispatcher.ResponseData> =>
+      client.stream(call, framing === "cursor" ? AbortSignal.timeout(wait + timeout) : undefined);
+    const response = await attempt().catch((error) =>
+      /^(?:ECONNRESET|EPIPE|UND_ERR_SOCKET)$/.test(error.code) ? attempt() : Promise.reject(error),
+    );
+    const { statusCode: status } = response;
+    if (status < 300) return response;
+    await response.body.dump();
+    const outcome = `${client.origin} answered a poll with status ${status}`;
+    throw [400, 401, 403].includes(status)
+      ? new PermanentError(`${outcome}; check "token" and "jid"`)
+      : new Error(outcome);
+  }
+
+  async #readBatch({ body }: Dispatcher.ResponseData): Promise<number> {
+    const whole = await readUpTo(body, 8 * Math.max(this.#host.limits.maxSize, 1024 * 1024));
+    const batch = pollResponse.safeParse(parseJson(whole)).data;
+    if (!batch) throw new Error('the response is not a poll\'s, or is too large; check "url" and "framing"');
+    if (this.#room.closed) return 0;
+    if (batch.reset) this.#host.log.warn("the server has lost this client's inbox; messages may have been missed");
+    this.#bookmark.cursor = batch.cursor;
+    for (const incoming of incomingOf(batch)) this.#host.receive(incoming);
+    return batch.messages.length;
+  }
+
+  async #readFrames({ body }: Dispatcher.ResponseData): Promise<number> {
+    const { limits, dropped } = this.#host;
+    let count = 0;
+    const frames = new FrameReader(limits.maxSize, (payload) => {
+      count++;
+      if (payload) this.#host.receive({ payload, exchange: this.#url.pathname });
+      else dropped(`a frame is larger than ${limits.maxSize} bytes`);
+    });
+    try {
+      for await (const chunk of body) {
+        frames.write(chunk);
+        await this.#room.opens();
+      }
+    } finally {
+      if (frames.inFrame) dropped("the response ended inside a frame");
+    }
+    return count;
+  }
+}
+
+function parseJson(body: Buffer | undefined): unknown {
+  try {
+    return JSON.parse(String(body));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,116 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Tokens } from "../../../src/http/guard.js";
+import { HttpError, refuse, respond, unavailable } from "../../../src/http/respond.js";
+import type { ClawHost, Link, Outgoing, Receipt } from "../../../src/router/claw.js";
+import { PermanentError } from "../../../src/router/errors.js";
+import { deferred } from "../../../src/router/timing.js";
+import { normaliseJid } from "../../../src/stanza/jid.js";
+import { Caller, callersOf } from "../caller.js";
+import { Entrance } from "../entrance.js";
+import { readPosted } from "../posted.js";
+import { statusFor } from "../status.js";
+import type { Inbox } from "./inbox.js";
+import { Inboxes } from "./inboxes.js";
+import type { ResolvedLongPollOptions } from "./options.js";
+import { writeItem, writeResponse } from "./protocol.js";
+
+/** Serves polls from inboxes, and takes what clients post. */
+export class PollServer implements Link {
+  readonly #host: ClawHost;
+  readonly #options: ResolvedLongPollOptions;
+  readonly #callers: Tokens<Caller>;
+  readonly #inboxes: Inboxes;
+  readonly #entrance: Entrance;
+  #closed = false;
+
+  constructor(host: ClawHost, options: ResolvedLongPollOptions) {
+    this.#host = host;
+    this.#options = options;
+    this.#callers = callersOf(options);
+    this.#inboxes = new Inboxes(host, options);
+    this.#entrance = new Entrance(options.timeout);
+  }
+
+  handle(request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> {
+    const caller = this.#callers.grantOf(request) ?? Caller.LOCAL;
+    if (this.#closed) throw unavailable("the service is stopping");
+    if (request.method === "GET") return this.#poll(response, url.searchParams, caller);
+    if (request.method === "POST") return this.#post(request, response, url, caller);
+    throw new HttpError(405, "GET messages here, or POST one", { allow: "GET, POST" });
+  }
+
+  /** A reply is never left to the cursor: its client may not poll until its post is answered. */
+  send(message: Outgoing): Promise<void> | undefined {
+    const to = normaliseJid(message.inReplyTo?.returnAddress ?? message.to);
+    if (to === undefined) throw new PermanentError('a long-poll message needs a JID to go to; set "to"');
+    const text = writeItem(message, this.#options.format);
+    const confirmation = this.#options.confirmByCursor && !message.inReplyTo ? deferred() : undefined;
+    this.#inboxes.deliver(to, { text, size: Buffer.byteLength(text), confirmation });
+    return confirmation?.promise;
+  }
+
+  pause(): void {
+    this.#entrance.pause();
+  }
+
+  resume(): void {
+    this.#entrance.resume();
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    this.#inboxes.close();
+    await this.#entrance.close();
+  }
+
+  async #poll(response: ServerResponse, query: URLSearchParams, caller: Caller): Promise<void> {
+    const { format, wait: longest } = this.#options;
+    const jid = caller.actingAs(query.get("jid") ?? undefined);
+    const wait = Number(query.get("wait") ?? longest);
+    if (jid === undefined) throw new HttpError(400, "say whose messages you want, with ?jid=");
+    if (!(wait >= 0)) throw new HttpError(400, '"wait" must be a number of milliseconds');
+    const inbox = this.#inboxes.forPoll(jid);
+    if (!inbox) throw unavailable("there are too many clients");
+    this.#host.reaches(jid);
+    this.#entrance.track(response);
+
+    const given = query.get("cursor");
+    const known = Boolean(given) && this.#inboxes.pass(inbox, given as string);
+    if (known && inbox.count === 0) await park(inbox, response, Math.min(wait, longest));
+    const { cursor, texts } = inbox.peek();
+    const body = writeResponse({ cursor, format, ...(given && !known && { reset: true }) }, texts);
+    respond(response, 200, body, { "content-type": "application/json" });
+  }
+
+  async #post(request: IncomingMessage, response: ServerResponse, url: URL, caller: Caller): Promise<void> {
+    const { format, timeout } = this.#options;
+    await this.#entrance.enter(response);
+    const posted = await readPosted(request, url, caller, { format, limits: this.#host.limits });
+    const timer = setTimeout(
+      () => refuse(response, new HttpError(504, `there is no outcome after ${timeout} ms`)),
+      timeout,
+    );
+    timer.unref();
+    response.on("close", () => clearTimeout(timer));
+    const receipt: Receipt = {
+      ack: () => respond(response, 202),
+      reject: ({ answer }) => refuse(response, new HttpError(statusFor(answer), answer.message)),
+    };
+    this.#host.receive({ ...posted, returnAddress: posted.jid ?? undefined, receipt });
+  }
+}
+
+/** Waits for a message. A newer poll for the same JID ends this one. */
+function park(inbox: Inbox, response: ServerResponse, ms: number): Promise<void> {
+  inbox.wake?.();
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      if (inbox.wake === wake) inbox.wake = undefined;
+      resolve();
+    };
+    const timer = setTimeout(wake, ms);
+    inbox.wake = wake;
+    response.on("close", wake);
+  });
+}

@@ -1,0 +1,5 @@
+behaviour: ./desk.ts
+claws:
+  desk:
+    type: long-poll
+    port: ${PORT:-8080}

@@ -1,0 +1,5 @@
+behaviour: ./desk.ts
+claws:
+  desk:
+    type: rest
+    port: ${PORT:-8080}
