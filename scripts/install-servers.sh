@@ -2,22 +2,31 @@
 # Installs the servers and independent clients that the tests use, where they are missing.
 set -euo pipefail
 
-packages=(prosody lua-unbound ejabberd rabbitmq-server python3-slixmpp openssl curl git docker-compose)
-
-if ! command -v apt-get >/dev/null; then
-  echo "There is no apt-get here. Install these yourself, or their suites will fail: ${packages[*]}" >&2
-  exit 0
-fi
+packages=(
+  prosody lua-unbound ejabberd rabbitmq-server redis-server
+  python3-slixmpp kcat curl chromium prometheus docker-compose openssl git
+)
+command -v java >/dev/null || packages+=(default-jre-headless)
+command -v mvn >/dev/null || packages+=(maven)
 
 missing=()
 for package in "${packages[@]}"; do
   dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q "ok installed" || missing+=("$package")
 done
 
-if ((${#missing[@]})); then
+if ! command -v apt-get >/dev/null; then
+  echo "There is no apt-get here. Install these yourself, or their suites will fail: ${packages[*]}" >&2
+elif ((${#missing[@]})); then
   echo "Installing with apt-get: ${missing[*]}"
   as_root=()
   ((EUID == 0)) || as_root=(sudo)
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
+fi
+
+kafka="${XDG_CACHE_HOME:-$HOME/.cache}/snatch-router/kafka-4.1.1"
+if [[ ! -d $kafka ]]; then
+  echo "Fetching Apache Kafka's jars with Maven into $kafka"
+  mvn -q -B -f "$(dirname "$0")/../test/servers/kafka-pom.xml" dependency:copy-dependencies -DoutputDirectory="$kafka.part"
+  mv "$kafka.part" "$kafka"
 fi

@@ -1,6 +1,10 @@
 import type { z } from "zod";
 import { amqpOptions } from "../../claws/amqp/options.js";
+import { fcmOptions } from "../../claws/fcm/options.js";
+import { longPollOptions } from "../../claws/http/long-poll/options.js";
 import { restOptions } from "../../claws/http/rest/options.js";
+import { kafkaOptions } from "../../claws/kafka/options.js";
+import { redisOptions } from "../../claws/redis/options.js";
 import { componentOptions } from "../../claws/xmpp/component/options.js";
 import type { Claw } from "../../src/router/claw.js";
 
@@ -17,6 +21,10 @@ export const CLAW_TYPES: ReadonlyMap<string, ClawType> = new Map<string, ClawTyp
     { options: componentOptions, load: async () => (await import("../../claws/xmpp/index.js")).xmppComponent },
   ],
   ["amqp", { options: amqpOptions, load: async () => (await import("../../claws/amqp/index.js")).amqp }],
+  ["kafka", { options: kafkaOptions, load: async () => (await import("../../claws/kafka/index.js")).kafka }],
+  ["redis", { options: redisOptions, load: async () => (await import("../../claws/redis/index.js")).redis }],
+  ["long-poll", { options: longPollOptions, load: async () => (await import("../../claws/http/index.js")).longPoll }],
+  ["fcm", { options: fcmOptions, load: async () => (await import("../../claws/fcm/index.js")).fcm }],
   ["rest", { options: restOptions, load: async () => (await import("../../claws/http/index.js")).rest }],
 ]);
 

@@ -1,7 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
+import { homedir } from "node:os";
 import { delimiter, join } from "node:path";
-import { describe, it } from "vitest";
+import { afterAll, beforeAll, describe, it } from "vitest";
 
 export function which(command: string) {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
@@ -10,9 +11,13 @@ export function which(command: string) {
 
 export const PYTHON = "/usr/bin/python3";
 
+export const KAFKA_JARS = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "snatch-router/kafka-4.1.1");
+
 /** How to tell that something is installed, where it is more than a command of that name. */
 const PROBES = {
   ejabberd: () => which("ejabberdctl") && which("erl"),
+  kafka: () => existsSync(KAFKA_JARS) && which("java") && which("kcat"),
+  redis: () => which("redis-server") && which("redis-cli"),
   rabbitmq: () => existsSync("/usr/lib/rabbitmq/bin/rabbitmq-server"),
   slixmpp: () => spawnSync(PYTHON, ["-c", "import slixmpp"]).status === 0,
 };
@@ -30,4 +35,17 @@ export function describeWith(needs: string[], title: string, suite: () => void) 
   }
   process.stderr.write(`${notice}\n`);
   return describe.skip(title, suite);
+}
+
+/** Starts a server for the enclosing suite. The result stands for it once the tests run. */
+export function serverForSuite(start) {
+  let server: object;
+  beforeAll(async () => {
+    server = await start();
+  });
+  afterAll(() => server?.stop());
+  return new Proxy(
+    {},
+    { get: (_, key) => (typeof server[key] === "function" ? server[key].bind(server) : server[key]) },
+  );
 }

@@ -36,12 +36,13 @@ export async function openProxy(target: number) {
     cut() {
       for (const socket of sockets) socket.resetAndDestroy();
     },
+    open: () => once(server.listen(proxy.port, "127.0.0.1"), "listening"),
     async close() {
       proxy.cut();
       await new Promise((resolve) => server.close(resolve));
     },
   };
-  await once(server.listen(proxy.port, "127.0.0.1"), "listening");
+  await proxy.open();
   return proxy;
 }
 

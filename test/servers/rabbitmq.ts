@@ -48,6 +48,17 @@ export async function startRabbitMq(extra = "") {
   const daemon = await new Daemon({ command: join(BIN, "rabbitmq-server"), env, folder, ready }).start();
   const url = `amqp://127.0.0.1:${port}`;
 
+  /** What the work reads goes back to the queue afterwards. */
+  async function briefly(queue, work) {
+    const connection = await connect(url, { noDelay: true });
+    const channel = await connection.createConfirmChannel();
+    await channel.assertQueue(queue);
+    const result = await work(channel);
+    await channel.close();
+    await connection.close();
+    return result;
+  }
+
   return Object.assign(daemon, {
     url,
     port,
@@ -64,6 +75,21 @@ export async function startRabbitMq(extra = "") {
       onTestFinished(() => connection.close().catch(() => {}));
       return (await connection.createConfirmChannel()).on("error", () => {});
     },
+    claw: { type: "amqp", url },
+    put: (queue, messages) =>
+      briefly(queue, (channel) => {
+        for (const { payload, headers } of messages)
+          channel.sendToQueue(queue, Buffer.from(payload), { headers, persistent: true });
+        return channel.waitForConfirms();
+      }),
+    read: (queue) =>
+      briefly(queue, async (channel) => {
+        const messages = [];
+        for (let got = await channel.get(queue); got; got = await channel.get(queue)) {
+          messages.push({ payload: got.content, headers: got.properties.headers });
+        }
+        return messages;
+      }),
     async stop() {
       await daemon.kill();
       await epmd.stop();

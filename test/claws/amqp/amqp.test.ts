@@ -1,8 +1,8 @@
 import { iq, message, parseXml, resultFor, xml } from "snatch-router";
 import { amqp } from "snatch-router/amqp";
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { deferred } from "../../../src/router/timing.js";
-import { describeWith } from "../../servers/needs.js";
+import { describeWith, serverForSuite } from "../../servers/needs.js";
 import { proxyTo } from "../../servers/proxy.js";
 import { startRabbitMq } from "../../servers/rabbitmq.js";
 import { unique } from "../../support/conformance.js";
@@ -16,11 +16,7 @@ it("explains bad options without repeating the URL", () => {
 });
 
 describeWith(["rabbitmq", "openssl"], "the AMQP claw", () => {
-  let rabbit: Awaited<ReturnType<typeof startRabbitMq>>;
-  beforeAll(async () => {
-    rabbit = await startRabbitMq("max_message_size = 100000");
-  });
-  afterAll(() => rabbit?.stop());
+  const rabbit = serverForSuite(() => startRabbitMq("max_message_size = 100000"));
 
   const claws = (options) => ({ q: amqp({ url: rabbit.url, reconnect: { min: 5, max: 50 }, ...options }) });
 

@@ -1,0 +1,62 @@
+import { readFileSync } from "node:fs";
+import type { JWT } from "google-auth-library";
+import { z } from "zod";
+import { messageOf, PermanentError } from "../../src/router/errors.js";
+import { requireOptional } from "../../src/stanza/optional.js";
+import { toUtf8 } from "../../src/xml/encoding.js";
+
+const SCOPE = "https://www.googleapis.com/auth/firebase.messaging";
+
+const keyFile = z.object({
+  project_id: z.string(),
+  client_email: z.string(),
+  private_key: z.string().includes("PRIVATE KEY"),
+  token_uri: z.string().optional(),
+});
+
+export function loadGoogleAuth(): { JWT: typeof JWT } {
+  return requireOptional("google-auth-library", "the FCM claw", "10");
+}
+
+/** A service account, and its access tokens. */
+export class Account {
+  readonly project: string;
+  readonly #client: JWT;
+
+  /** Throws a `PermanentError`. */
+  constructor(credentials: string, signal: AbortSignal, timeout: number) {
+    const key = readKey(credentials);
+    // The library always asks Google's own address, whatever the key says, and cannot be cancelled.
+    const fetchImplementation: typeof fetch = (url, init) =>
+      fetch(key.token_uri ?? url, { ...init, signal: AbortSignal.any([signal, AbortSignal.timeout(timeout)]) });
+    this.project = key.project_id;
+    this.#client = new (loadGoogleAuth().JWT)({
+      email: key.client_email,
+      key: key.private_key,
+      scopes: [SCOPE],
+      transporterOptions: { fetchImplementation, retryConfig: { retry: 0 } },
+    });
+  }
+
+  /** The library keeps it until shortly before it expires. Its errors hold the signed request, so none is passed on. */
+  async token(): Promise<string> {
+    try {
+      return (await this.#client.getAccessToken()).token as string;
+    } catch (error) {
+      const { status = 0 } = error as { status?: number };
+      const reason = `Google gave no access token (${messageOf(error)})`;
+      if (status !== 400 && status !== 401) throw new Error(reason);
+      throw new PermanentError(`${reason}; check this machine's clock, and that the key in "credentials" is active`);
+    }
+  }
+}
+
+function readKey(credentials: string): z.output<typeof keyFile> {
+  try {
+    const text = credentials.trimStart().startsWith("{") ? credentials : toUtf8(readFileSync(credentials)).toString();
+    return keyFile.parse(JSON.parse(text));
+  } catch (error) {
+    const { code = "not a service account's key" } = error as NodeJS.ErrnoException;
+    throw new PermanentError(`"credentials" cannot be read (${code}); download a key from the Firebase console`);
+  }
+}

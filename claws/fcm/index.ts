@@ -1,0 +1,2 @@
+export { fcm } from "./fcm.js";
+export type { FcmOptions } from "./options.js";
