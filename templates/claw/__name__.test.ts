@@ -1,22 +1,50 @@
-import assert from "node:assert/strict";
 import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import { createInterface } from "node:readline";
 import { test } from "node:test";
-import { createRouter, listener, message } from "snatch-router";
-import __camelName__Claw from "./__name__.js";
+import { type ConformanceSubject, conformanceSuite, type WireMessage } from "snatch-router/testing";
+import __camelName__Claw, { type Frame } from "./__name__.js";
 
-test("__name__ carries a message there and back", async (t) => {
-  const mirror = createServer((socket) => socket.pipe(socket)).listen(0, "127.0.0.1");
-  await once(mirror, "listening");
-  const claw = __camelName__Claw({ port: (mirror.address() as AddressInfo).port });
-  const events = new EventTarget();
-  const router = createRouter({
-    behaviour: listener((event) => events.dispatchEvent(Object.assign(new Event(event.type), { event }))),
-    claws: { claw },
-  });
-  t.after(() => router.stop().then(() => mirror.close()));
-  await router.ready();
-  const received = once(events, "received");
-  await router.send(message({}, "hi"));
-  assert.equal((await received)[0].event.packet.xml.getChildText("body"), "hi");
-});
+const subject: ConformanceSubject = {
+  guarantees: { redelivers: false, confirms: false, ordered: true },
+
+  // The other side of the link, made anew for each case.
+  async setUp({ format, settings }) {
+    const sent: WireMessage[] = [];
+    const sockets = new Set<Socket>();
+    const server = createServer((socket) => {
+      sockets.add(socket.on("close", () => sockets.delete(socket)));
+      const lines = createInterface({ input: socket }).on("error", () => {});
+      lines.on("line", (line) => {
+        const { data, headers }: Frame = JSON.parse(line);
+        sent.push({ payload: Buffer.from(data, "base64"), headers });
+      });
+    });
+    const close = async (): Promise<void> => {
+      for (const socket of sockets) socket.destroy();
+      await once(server.close(), "close");
+    };
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    const { port } = server.address() as AddressInfo;
+
+    return {
+      claw: __camelName__Claw({ port, format, settings }),
+      async put(messages) {
+        if (sockets.size === 0) await once(server, "connection");
+        for (const { payload, headers } of messages) {
+          const frame: Frame = { data: payload.toString("base64"), headers };
+          for (const socket of sockets) socket.write(`${JSON.stringify(frame)}\n`);
+        }
+      },
+      sent: () => sent,
+      async restart(whileDown) {
+        await close();
+        whileDown();
+        await once(server.listen(port, "127.0.0.1"), "listening");
+      },
+      close,
+    };
+  },
+};
+
+for (const { name, run } of conformanceSuite(subject)) test(`__name__ ${name}`, run);
