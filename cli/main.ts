@@ -2,6 +2,7 @@
 import { Command, CommanderError } from "commander";
 import { newCommand } from "./commands/new.js";
 import { runCommand } from "./commands/run.js";
+import { sendCommand } from "./commands/send.js";
 import { EXIT, report } from "./exit.js";
 import { manifest } from "./package.js";
 
@@ -12,7 +13,7 @@ const program = new Command("snatch")
   .addHelpText("after", "\nExit status: 0 success, 1 failure, 2 a mistake in the command line or in a file.")
   .exitOverride();
 
-for (const addCommand of [runCommand, newCommand]) addCommand(program);
+for (const addCommand of [runCommand, newCommand, sendCommand]) addCommand(program);
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : EXIT.failure));

@@ -5,6 +5,7 @@ import { longPollOptions } from "../../claws/http/long-poll/options.js";
 import { restOptions } from "../../claws/http/rest/options.js";
 import { kafkaOptions } from "../../claws/kafka/options.js";
 import { redisOptions } from "../../claws/redis/options.js";
+import { clientOptions } from "../../claws/xmpp/client/options.js";
 import { componentOptions } from "../../claws/xmpp/component/options.js";
 import type { Claw } from "../../src/router/claw.js";
 
@@ -20,6 +21,7 @@ export const CLAW_TYPES: ReadonlyMap<string, ClawType> = new Map<string, ClawTyp
     "xmpp-component",
     { options: componentOptions, load: async () => (await import("../../claws/xmpp/index.js")).xmppComponent },
   ],
+  ["xmpp-client", { options: clientOptions, load: async () => (await import("../../claws/xmpp/index.js")).xmppClient }],
   ["amqp", { options: amqpOptions, load: async () => (await import("../../claws/amqp/index.js")).amqp }],
   ["kafka", { options: kafkaOptions, load: async () => (await import("../../claws/kafka/index.js")).kafka }],
   ["redis", { options: redisOptions, load: async () => (await import("../../claws/redis/index.js")).redis }],

@@ -49,3 +49,10 @@ function usesPrefix(element: Element, prefix: string): boolean {
     element.getChildElements().some((child) => usesPrefix(child, prefix))
   );
 }
+
+/** For WebSocket and BOSH, where a stanza has no stream to take its namespace from (RFC 7395 §3.3.3). */
+export function qualified(markup: string): string {
+  const [tag, kind] = /^<(message|presence|iq)(?:\s+[^\s=/>]+\s*=\s*(?:"[^"]*"|'[^']*'))*/.exec(markup) ?? [];
+  if (!tag || !kind || /\sxmlns\s*=/.test(tag.replace(/"[^"]*"|'[^']*'/g, ""))) return markup;
+  return `<${kind} xmlns="${NS_CLIENT}"${markup.slice(kind.length + 1)}`;
+}

@@ -45,6 +45,11 @@ export function writeXml(element: Element): string {
   return text;
 }
 
+/** The start tag alone, of an element with no children. */
+export function writeStartTag(element: Element): string {
+  return `${writeXml(element).slice(0, -2)}>`;
+}
+
 class Writer {
   usesPrefixes = false;
 

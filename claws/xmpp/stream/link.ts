@@ -106,16 +106,23 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
       ? Payload.received(cleanSpaces(element), undefined)
       : Payload.received(element, source);
     if (payload.head) this.host.receive({ payload, receipt });
-    else this.host.log.warn(`the server sent ${quote(element.name)}, which is not a stanza; it is ignored`);
+    else {
+      this.host.log.warn(`the server sent ${quote(element.name)}, which is not a stanza; it is ignored`);
+      receipt?.ack();
+    }
   }
 
   /** Sends a stanza of the claw's own, with the same checks as any other. */
   protected sendOwn(stanza: Element): void {
     try {
-      this.stream.write(this.markupOf({ packet: Payload.written(stanza), to: undefined, id: undefined }));
+      this.writeOwn(this.markupOf({ packet: Payload.written(stanza), to: undefined, id: undefined }));
     } catch (error) {
       this.host.log.warn({ reason: (error as Error).message }, "an answer could not be sent");
     }
+  }
+
+  protected writeOwn(markup: string | Buffer): void {
+    this.stream.write(markup);
   }
 
   protected confirm(): Promise<void> {

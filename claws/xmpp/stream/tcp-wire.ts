@@ -5,11 +5,10 @@ import { NS_STREAM } from "../../../src/stanza/namespaces.js";
 import { xml } from "../../../src/xml/element.js";
 import type { XmlLimits } from "../../../src/xml/limits.js";
 import { StreamParser } from "../../../src/xml/stream-parser.js";
-import { writeXml } from "../../../src/xml/write.js";
-import type { StreamHeader, Wire, WireEvents } from "./wire.js";
+import { writeStartTag } from "../../../src/xml/write.js";
+import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 const LARGEST_BATCH = 64 * 1024;
-const CONGESTED_ABOVE = 1024 * 1024;
 
 /** An XMPP stream on a TCP or TLS socket (RFC 6120 §4), with one write for each burst of stanzas. */
 export class TcpWire implements Wire {
@@ -46,8 +45,7 @@ export class TcpWire implements Wire {
       },
       this.#limits,
     );
-    const emptyTag = writeXml(xml("stream:stream", { ...header, "xmlns:stream": NS_STREAM }));
-    this.write(`<?xml version="1.0"?>${emptyTag.slice(0, -2)}>`);
+    this.write(`<?xml version="1.0"?>${writeStartTag(xml("stream:stream", { ...header, "xmlns:stream": NS_STREAM }))}`);
   }
 
   write(markup: string | Buffer): void {
@@ -81,6 +79,12 @@ export class TcpWire implements Wire {
   destroy(): void {
     this.#parser?.stop();
     this.socket.destroy();
+  }
+
+  /** Gives the socket up, for STARTTLS. Nothing that has come in plain text is read any further. */
+  release(): Socket {
+    this.#parser?.stop();
+    return this.socket.removeAllListeners("data").removeAllListeners("close");
   }
 
   #read(chunk: Buffer): void {

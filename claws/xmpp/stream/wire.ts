@@ -1,6 +1,9 @@
 import type { Element } from "../../../src/xml/element.js";
 import type { XmlError } from "../../../src/xml/error.js";
 
+/** The bytes waiting to be written at which a wire is congested. */
+export const CONGESTED_ABOVE = 1024 * 1024;
+
 export interface StreamHeader {
   /** The content namespace. */
   readonly xmlns: string;

@@ -1,0 +1,89 @@
+import { Queue } from "../../../src/router/queue.js";
+import { oncePerTick } from "../../../src/router/tick-batch.js";
+import { type Deferred, deferred } from "../../../src/router/timing.js";
+import { StreamError } from "../../../src/stanza/stream-error.js";
+import { type Element, xml } from "../../../src/xml/element.js";
+import type { Confirmer } from "../stream/round-trip.js";
+import type { XmppStream } from "../stream/stream.js";
+import { type Ledger, NS_SM } from "./ledger.js";
+
+/** How long to wait before asking again, after an answer that did not cover all that it was asked about. */
+const ASK_AGAIN = 200;
+
+/** Asks for acknowledgements and gives them, on one link (XEP-0198 §4). One request is out at a time. */
+export class Acknowledgements implements Confirmer {
+  readonly #stream: XmppStream;
+  readonly #ledger: Ledger;
+  /** Each is due when this link has had that many stanzas acknowledged. */
+  readonly #confirmations = new Queue<{ readonly due: number; readonly outcome: Deferred }>();
+  #acknowledged = 0;
+  /** How many stanzas the open request is about. */
+  #asked: number | undefined;
+  /** Whether the last answer to the server left stanzas out. */
+  #owing = false;
+  #told: number;
+  readonly #askSoon = oncePerTick(() => this.#ask());
+
+  constructor(stream: XmppStream, ledger: Ledger) {
+    this.#stream = stream;
+    this.#ledger = ledger;
+    this.#told = ledger.handled;
+    ledger.onHandled = oncePerTick(() => this.#owing && ledger.handled !== this.#told && this.tell());
+  }
+
+  get waiting(): boolean {
+    return this.#confirmations.length > 0;
+  }
+
+  confirm(): Promise<void> {
+    const outcome = deferred();
+    this.#confirmations.push({ due: this.#acknowledged + this.#ledger.outstanding, outcome });
+    this.#askSoon();
+    return outcome.promise;
+  }
+
+  take(element: Element): boolean {
+    if (element.attrs.xmlns !== NS_SM) return false;
+    if (element.name === "r") this.tell();
+    else if (element.name === "a") this.#heard(element);
+    return true;
+  }
+
+  tell(): void {
+    this.#told = this.#ledger.handled;
+    this.#owing = this.#ledger.behind;
+    this.#stream.write(`<a xmlns="${NS_SM}" h="${this.#told}"/>`);
+  }
+
+  #ask(): void {
+    if (this.#asked !== undefined || !this.waiting) return;
+    this.#asked = this.#acknowledged + this.#ledger.outstanding;
+    this.#stream.write(`<r xmlns="${NS_SM}"/>`);
+  }
+
+  #heard(answer: Element): void {
+    const covered = this.#ledger.acknowledge(answer.attrs.h);
+    if (!covered) {
+      this.#ledger.id = undefined;
+      this.#stream.ended(countTooHigh(this.#stream, answer));
+      return;
+    }
+    this.#acknowledged += covered.length;
+    while ((this.#confirmations.peek()?.due ?? Number.POSITIVE_INFINITY) <= this.#acknowledged) {
+      this.#confirmations.shift()?.outcome.resolve();
+    }
+    const fellShort = this.#acknowledged < (this.#asked ?? 0);
+    this.#asked = undefined;
+    if (fellShort) setTimeout(this.#askSoon, ASK_AGAIN).unref();
+    else this.#askSoon();
+  }
+}
+
+/** Ends the stream as XEP-0198 §4 asks, and gives the reason. */
+export function countTooHigh(stream: XmppStream, { attrs: { h } }: Element): Error {
+  const error = new StreamError("undefined-condition").toElement();
+  error.cnode(xml("handled-count-too-high", { xmlns: NS_SM, h }));
+  stream.send(error);
+  stream.wire.close();
+  return new Error("the server acknowledged more stanzas than were sent");
+}

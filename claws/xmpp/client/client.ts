@@ -1,0 +1,32 @@
+import type { Claw } from "../../../src/router/claw.js";
+import { settingsOf } from "../../../src/router/claw-settings.js";
+import { parseOptions } from "../../../src/router/parse-options.js";
+import { establish } from "./establish.js";
+import { ClientLink } from "./link.js";
+import { Memory } from "./memory.js";
+import { clientOptions, type XmppClientOptions } from "./options.js";
+import type { RosterItem } from "./roster.js";
+
+export interface XmppClient extends Claw {
+  /** The account's contacts by JID: whole from `connected` on, and kept up to date. */
+  readonly roster: ReadonlyMap<string, RosterItem>;
+}
+
+/**
+ * A claw that logs in to an XMPP server as an ordinary account.
+ * @example xmppClient({ jid: "bot@example.org", password })
+ */
+export function xmppClient(input: XmppClientOptions): XmppClient {
+  const options = parseOptions(clientOptions, input, "xmppClient");
+  const memory = new Memory(options);
+  return {
+    type: "xmpp-client",
+    guarantees: { redelivers: false, confirms: true, ordered: true },
+    settings: settingsOf(options),
+    roster: memory.roster.items,
+    async open(host) {
+      const established = await establish(host, options, memory);
+      return new ClientLink(established, host, options, memory).begin(established.early);
+    },
+  };
+}

@@ -1,0 +1,35 @@
+import { createHash } from "node:crypto";
+import { Jid } from "../../../../src/stanza/jid.js";
+import { NS_LEGACY_AUTH } from "../../../../src/stanza/namespaces.js";
+import { StanzaError } from "../../../../src/stanza/stanza-error.js";
+import { type Child, type Element, xml } from "../../../../src/xml/element.js";
+import { LoginRefused } from "./sasl.js";
+import { ask, type Talk } from "./talk.js";
+
+/** XEP-0078, which also binds the resource. Gives the full JID. */
+export async function legacyAuth(talk: Talk, streamId: string | undefined): Promise<string> {
+  const { local, domain, resource = "snatch" } = talk.account;
+  const { password = "" } = talk.options;
+  const query = (...fields: Child[]): Element =>
+    xml("query", { xmlns: NS_LEGACY_AUTH }, xml("username", null, local), fields);
+  try {
+    const wanted = (await ask(talk, "get", query())).getChild("query");
+    const proof =
+      wanted?.getChild("digest") && streamId
+        ? xml(
+            "digest",
+            null,
+            createHash("sha1")
+              .update(streamId + password)
+              .digest("hex"),
+          )
+        : xml("password", null, password);
+    await ask(talk, "set", query(proof, xml("resource", null, resource)));
+  } catch (cause) {
+    if (!(cause instanceof StanzaError)) throw cause;
+    throw new LoginRefused(`the server refused the legacy login (${cause.message}); check "jid" and "password"`, {
+      cause,
+    });
+  }
+  return new Jid(local, domain, resource).toString();
+}

@@ -1,0 +1,77 @@
+import { PermanentError } from "../../../../src/router/errors.js";
+import { NS_SASL } from "../../../../src/stanza/namespaces.js";
+import { SaslError } from "../../../../src/stanza/sasl-error.js";
+import { type Element, xml } from "../../../../src/xml/element.js";
+import { MECHANISMS, type MechanismName } from "../options.js";
+import { type Binding, bindingsOf } from "./channel-binding.js";
+import { type Mechanism, Scram } from "./scram.js";
+import type { Talk } from "./talk.js";
+
+/** A login that the server has turned down. Its other addresses would do the same. */
+export class LoginRefused extends PermanentError {}
+
+/** Logs in by the strongest mechanism on offer, and gives its name. A refusal is never followed by a weaker one. */
+export async function authenticate(talk: Talk, features: Element): Promise<MechanismName> {
+  const { options, stream } = talk;
+  const offered = (features.getChild("mechanisms", NS_SASL)?.getChildren("mechanism") ?? []).map((name) =>
+    name.getText().trim(),
+  );
+  const bindings = bindingsOf(stream.wire, features);
+  const usable = MECHANISMS.filter(
+    (name) => (options.mechanisms?.includes(name) ?? true) && canUse(name, talk, bindings),
+  );
+  const name = usable.find((candidate) => offered.includes(candidate));
+  if (!name) {
+    const theirs = offered.join(", ") || "no SASL (set legacyAuth if it is that old)";
+    throw new LoginRefused(
+      `there is no way to log in: the server offers ${theirs}, and these options allow ${usable.join(", ")}`,
+    );
+  }
+
+  // Saying that it could have bound the channel lets the server notice an offer that was stripped.
+  const stripped = usable.some(isBound) && !offered.some(isBound);
+  const ways: (Binding | "y" | "n")[] = isBound(name) ? bindings : [stripped ? "y" : "n"];
+  for (;;) {
+    const mechanism = mechanismFor(name, talk, ways.shift() ?? "n");
+    const refusal = await exchange(talk, name, mechanism);
+    if (!refusal) return name;
+    if (refusal.condition === "temporary-auth-failure") throw refusal;
+    if (ways.length > 0 && mechanism instanceof Scram && !mechanism.proved) continue;
+    const cure = name === "EXTERNAL" ? 'check "tls.cert"' : 'check "jid" and "password"';
+    throw new LoginRefused(`the server refused the login by ${name} (${refusal.message}); ${cure}`, { cause: refusal });
+  }
+}
+
+function isBound(name: string): boolean {
+  return name.endsWith("-PLUS");
+}
+
+function canUse(
+  name: MechanismName,
+  { options: { password, tls }, account }: Talk,
+  bindings: readonly Binding[],
+): boolean {
+  if (name === "EXTERNAL") return typeof tls === "object" && tls.cert !== undefined;
+  if (name === "ANONYMOUS") return account.local === undefined;
+  return account.local !== undefined && password !== undefined && (!isBound(name) || bindings.length > 0);
+}
+
+function mechanismFor(name: MechanismName, { account, options }: Talk, binding: Binding | "y" | "n"): Mechanism {
+  const login = { username: account.local ?? "", password: options.password ?? "" };
+  if (name.startsWith("SCRAM")) return new Scram(name.includes("256") ? "sha256" : "sha1", login, binding);
+  return { first: name === "PLAIN" ? `\0${login.username}\0${login.password}` : "" };
+}
+
+/** RFC 6120 §6.4. Gives the server's refusal, if that is how it ends. */
+async function exchange({ stream }: Talk, name: string, mechanism: Mechanism): Promise<SaslError | undefined> {
+  const encoded = (text: string): string => Buffer.from(text).toString("base64");
+  stream.send(xml("auth", { xmlns: NS_SASL, mechanism: name }, encoded(mechanism.first) || "="));
+  for (;;) {
+    const answer = await stream.next();
+    const data = Buffer.from(answer.getText(), "base64").toString();
+    if (answer.is("failure")) return SaslError.from(answer);
+    if (answer.is("success")) return void mechanism.verify?.(data);
+    if (!answer.is("challenge") || !mechanism.respond) throw new Error(`the server broke off the login by ${name}`);
+    stream.send(xml("response", { xmlns: NS_SASL }, encoded(await mechanism.respond(data))));
+  }
+}

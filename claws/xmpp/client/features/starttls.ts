@@ -1,0 +1,17 @@
+import { NS_TLS } from "../../../../src/stanza/namespaces.js";
+import { type Element, xml } from "../../../../src/xml/element.js";
+import { TcpWire } from "../../stream/tcp-wire.js";
+import type { Talk } from "./talk.js";
+
+export function offersStartTls({ stream }: Talk, features: Element): boolean {
+  return stream.wire instanceof TcpWire && features.getChild("starttls", NS_TLS) !== undefined;
+}
+
+/** RFC 6120 §5.4. Whatever came before it may be forged, and is forgotten. */
+export async function startTls({ stream, dialler, account, limits, early }: Talk): Promise<void> {
+  stream.send(xml("starttls", { xmlns: NS_TLS }));
+  if (!(await stream.next()).is("proceed", NS_TLS))
+    throw new Error("the server offered STARTTLS, and then failed to start it");
+  early.length = 0;
+  stream.use(new TcpWire(await dialler.secure((stream.wire as TcpWire).release(), account.domain), stream, limits));
+}

@@ -1,0 +1,40 @@
+import { iq } from "../../../../src/stanza/builders.js";
+import type { Jid } from "../../../../src/stanza/jid.js";
+import { StanzaError } from "../../../../src/stanza/stanza-error.js";
+import type { Element } from "../../../../src/xml/element.js";
+import type { XmlLimits } from "../../../../src/xml/limits.js";
+import type { XmppStream } from "../../stream/stream.js";
+import type { ClientOptions } from "../options.js";
+import type { Dialler } from "../reach/dialler.js";
+
+/** What each stream feature is handed. */
+export interface Talk {
+  readonly stream: XmppStream;
+  readonly options: ClientOptions;
+  readonly account: Jid;
+  readonly dialler: Dialler;
+  readonly limits: XmlLimits;
+  /** Stanzas that came while something else was awaited. The behaviour gets them once the link is up. */
+  readonly early: Element[];
+}
+
+const MOST_EARLY = 10_000;
+
+/** The next element that passes the test. */
+export async function awaitElement({ stream, early }: Talk, test: (element: Element) => boolean): Promise<Element> {
+  while (early.length < MOST_EARLY) {
+    const element = await stream.next();
+    if (test(element)) return element;
+    early.push(element);
+  }
+  throw new Error("the server floods the stream before login");
+}
+
+/** Rejects with a `StanzaError`. */
+export async function ask(talk: Talk, type: "get" | "set", payload: Element): Promise<Element> {
+  const request = iq({ type }, payload);
+  talk.stream.send(request);
+  const answer = await awaitElement(talk, (element) => element.is("iq") && element.attrs.id === request.attrs.id);
+  if (answer.attrs.type === "result") return answer;
+  throw StanzaError.from(answer);
+}

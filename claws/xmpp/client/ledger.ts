@@ -1,0 +1,88 @@
+import type { Outgoing, Receipt } from "../../../src/router/claw.js";
+import { Queue } from "../../../src/router/queue.js";
+
+export const NS_SM = "urn:xmpp:sm:3";
+
+/** A send of the router's, or the markup of a stanza of the claw's own. */
+export type Written = Outgoing | string | Buffer;
+
+/** The counts of one managed session (XEP-0198), which outlive its links. On the wire they wrap at 2³². */
+export class Ledger {
+  readonly jid: string;
+  /** Without one, the session cannot be resumed. */
+  id: string | undefined;
+  /** Called when `handled` has grown. */
+  onHandled: (() => void) | undefined;
+  /** Sends that the server turned out to have, though the link was lost before it said so. */
+  readonly #delivered: WeakSet<Outgoing>;
+  readonly #unacknowledged = new Queue<Written>();
+  #acknowledged = 0;
+  #received = 0;
+  /** The numbers of the stanzas that the router has not settled, the oldest first. */
+  readonly #unsettled = new Set<number>();
+  #repeats = 0;
+  /** The claw's own stanzas that a resumed link has to write again. */
+  readonly unsent: (string | Buffer)[] = [];
+
+  constructor(jid: string, id: string | undefined, delivered: WeakSet<Outgoing>) {
+    this.jid = jid;
+    this.id = id;
+    this.#delivered = delivered;
+  }
+
+  /** How many stanzas are settled, with none unsettled before them. */
+  get handled(): number {
+    const [oldest = this.#received] = this.#unsettled;
+    return Math.min(oldest, this.#received - this.#repeats) >>> 0;
+  }
+
+  get behind(): boolean {
+    return this.#unsettled.size > 0 || this.#repeats > 0;
+  }
+
+  wrote(stanza: Written): void {
+    this.#unacknowledged.push(stanza);
+  }
+
+  /** Counts a stanza in. `undefined` for one that the router has already, and that a resumption repeats. */
+  receive(): Receipt | undefined {
+    if (this.#repeats > 0) return void this.#repeats--;
+    const number = this.#received++;
+    this.#unsettled.add(number);
+    return {
+      ack: () => {
+        this.#unsettled.delete(number);
+        this.onHandled?.();
+      },
+    };
+  }
+
+  get outstanding(): number {
+    return this.#unacknowledged.length;
+  }
+
+  /** Gives what the server's count newly covers; `undefined` for a count that cannot be. */
+  acknowledge(h: string | undefined): Written[] | undefined {
+    const count = (Number(h) - this.#acknowledged) >>> 0;
+    if (!/^\d+$/.test(h ?? "") || count > this.#unacknowledged.length) return undefined;
+    this.#acknowledged += count;
+    return Array.from({ length: count }, () => this.#unacknowledged.shift() as Written);
+  }
+
+  /** The same, for the count that a new link is told. False for one that cannot be. */
+  acknowledgeLost(h: string | undefined): boolean {
+    const covered = this.acknowledge(h);
+    for (const stanza of covered ?? []) if (!isMarkup(stanza)) this.#delivered.add(stanza);
+    return covered !== undefined;
+  }
+
+  /** The server goes on from `told`. The router repeats its own sends. */
+  resumed(told: number): void {
+    this.#repeats = (this.#received - told) >>> 0;
+    this.unsent.push(...this.#unacknowledged.takeAll().filter(isMarkup));
+  }
+}
+
+function isMarkup(stanza: Written): stanza is string | Buffer {
+  return typeof stanza === "string" || Buffer.isBuffer(stanza);
+}

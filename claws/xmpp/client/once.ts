@@ -1,0 +1,62 @@
+import type { Claw } from "../../../src/router/claw.js";
+import { PermanentError } from "../../../src/router/errors.js";
+import { listener } from "../../../src/router/listener.js";
+import { type Logger, silent } from "../../../src/router/log.js";
+import { createRouter, type Router } from "../../../src/router/router.js";
+import { deferred } from "../../../src/router/timing.js";
+import type { Element } from "../../../src/xml/element.js";
+import { xmppClient } from "./client.js";
+import type { XmppClientOptions } from "./options.js";
+
+export interface XmppSession extends Pick<Router, "send" | "request"> {
+  /** The full JID that the server has bound. */
+  readonly jid: string;
+  /** Has the function see each stanza that arrives from now on, one at a time. */
+  listen(onStanza: (stanza: Element) => unknown): void;
+}
+
+/**
+ * Logs in, runs the task, and logs out. It fails at once if the server cannot be reached. The account
+ * is not shown as online, and fetches no roster, unless the options say so.
+ * @example await withXmppClient({ jid, password }, ({ request }) => request(iq({ type: "get", to: "example.org" }, query)))
+ */
+export async function withXmppClient<Result>(
+  { log = silent, ...options }: XmppClientOptions & { readonly log?: Logger },
+  task: (session: XmppSession) => Result | Promise<Result>,
+): Promise<Result> {
+  const client = xmppClient({ presence: false, roster: false, ...options });
+  const listeners: ((stanza: Element) => unknown)[] = [];
+  const failure = deferred<never>();
+  const connected = deferred<string>();
+  let wasUp = false;
+
+  const impatient: Claw = {
+    ...client,
+    open: (host) => {
+      const { signal } = host;
+      signal.addEventListener(
+        "abort",
+        () => (!wasUp || signal.reason instanceof PermanentError) && failure.reject(signal.reason),
+      );
+      return client.open(host);
+    },
+  };
+  const behaviour = listener(async (event) => {
+    if (event.type === "connected") connected.resolve(event.jid as string);
+    if (event.type === "received") for (const onStanza of listeners) await onStanza(event.packet.xml as Element);
+  });
+
+  const router = createRouter({ behaviour, claws: { xmpp: impatient }, log, handlerTimeout: "24d" });
+  async function run(): Promise<Result> {
+    await router.start();
+    const jid = await connected.promise;
+    wasUp = true;
+    const listen: XmppSession["listen"] = (onStanza) => void listeners.push(onStanza);
+    return task({ jid, send: router.send.bind(router), request: router.request.bind(router), listen });
+  }
+  try {
+    return await Promise.race([run(), failure.promise]);
+  } finally {
+    await router.stop();
+  }
+}

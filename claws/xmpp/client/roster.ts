@@ -1,0 +1,54 @@
+import { bareOf, normaliseJid } from "../../../src/stanza/jid.js";
+import { NS_ROSTER } from "../../../src/stanza/namespaces.js";
+import type { Element } from "../../../src/xml/element.js";
+
+const SUBSCRIPTIONS = ["none", "to", "from", "both"] as const;
+
+/** A contact (RFC 6121 §2.1.2). */
+export interface RosterItem {
+  readonly jid: string;
+  readonly name?: string;
+  /** `to`: the account sees the contact's presence. `from`: the contact sees the account's. */
+  readonly subscription: (typeof SUBSCRIPTIONS)[number];
+  /** Whether the account's request to subscribe awaits an answer. */
+  readonly pending: boolean;
+  readonly groups: readonly string[];
+}
+
+/** An account's contacts, as the server has last told them. */
+export class Roster {
+  readonly items = new Map<string, RosterItem>();
+
+  /** Takes the result of a roster request. */
+  replace(result: Element): void {
+    this.items.clear();
+    this.#apply(result);
+  }
+
+  /** True if the stanza was a push. Anyone can send one, so only the account's own counts (RFC 6121 §2.1.6). */
+  takePush(stanza: Element, own: string): boolean {
+    const { type, from } = stanza.attrs;
+    if (stanza.name !== "iq" || type !== "set" || !stanza.getChild("query", NS_ROSTER)) return false;
+    if (from !== undefined && normaliseJid(from) !== bareOf(own)) return false;
+    this.#apply(stanza);
+    return true;
+  }
+
+  #apply(stanza: Element): void {
+    for (const item of stanza.getChild("query", NS_ROSTER)?.getChildren("item") ?? []) {
+      const { name, subscription, ask } = item.attrs;
+      const jid = normaliseJid(item.attrs.jid);
+      if (jid === undefined) continue;
+      if (subscription === "remove") this.items.delete(jid);
+      else {
+        this.items.set(jid, {
+          jid,
+          ...(name && { name }),
+          subscription: SUBSCRIPTIONS.find((known) => known === subscription) ?? "none",
+          pending: ask === "subscribe",
+          groups: item.getChildren("group").map((group) => group.getText()),
+        });
+      }
+    }
+  }
+}

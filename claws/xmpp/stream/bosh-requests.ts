@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Pool } from "undici";
+import { readUpTo } from "../../../src/http/client.js";
+import { PermanentError } from "../../../src/router/errors.js";
+import { backoff } from "../../../src/router/timing.js";
+import { BOSH_CONTENT_TYPE } from "../../../src/stanza/bosh.js";
+import { StreamError } from "../../../src/stanza/stream-error.js";
+import type { Element } from "../../../src/xml/element.js";
+import type { XmlLimits } from "../../../src/xml/limits.js";
+
+const ATTEMPTS = 4;
+const BETWEEN_ATTEMPTS = { min: 50, max: 1000 };
+/** How much longer than its `wait` a server may take. */
+const MARGIN = 15_000;
+/** A response may hold many stanzas. */
+const RESPONSE_ALLOWANCE = 32;
+
+/** Posts BOSH bodies. One that is cut goes again as it is: the server knows it by its rid (XEP-0124 §14.3). */
+export class BoshRequests {
+  readonly #pool: Pool;
+  readonly #path: string;
+  readonly #timeout: number;
+  readonly #largest: number;
+  readonly #abort = new AbortController();
+
+  constructor(url: string, pool: Pool, wait: number, { maxSize }: XmlLimits) {
+    const { pathname, search } = new URL(url);
+    this.#pool = pool;
+    this.#path = pathname + search;
+    this.#timeout = wait + MARGIN;
+    this.#largest = maxSize * RESPONSE_ALLOWANCE;
+  }
+
+  async post(body: string): Promise<Buffer> {
+    for (let attempt = 1; ; attempt++) {
+      let status = 0;
+      try {
+        const response = await this.#pool.request({
+          method: "POST",
+          path: this.#path,
+          headers: { "content-type": BOSH_CONTENT_TYPE },
+          body,
+          headersTimeout: this.#timeout,
+          bodyTimeout: this.#timeout,
+        });
+        const content = await readUpTo(response.body, this.#largest);
+        status = response.statusCode;
+        if (status === 200 && content) return content;
+        throw new Error(content ? `the BOSH server answered with status ${status}` : "a BOSH response is too large");
+      } catch (error) {
+        const worthRepeating = (status === 0 || status >= 500) && !(error instanceof PermanentError);
+        if (!worthRepeating || attempt === ATTEMPTS) throw error;
+      }
+      await sleep(backoff(attempt, BETWEEN_ATTEMPTS), undefined, { signal: this.#abort.signal });
+    }
+  }
+
+  destroy(): void {
+    this.#abort.abort();
+    void this.#pool.destroy();
+  }
+}
+
+/** Why the server has ended the session, if this response says that it has (XEP-0124 §17.2). */
+export function terminationOf({ attrs: { type, condition } }: Element): Error | undefined {
+  if (type !== "terminate") return undefined;
+  if (condition === "host-unknown" || condition === "host-gone") return new StreamError(condition);
+  return new Error(`the server ended the BOSH session${condition ? ` (${condition})` : ""}`);
+}

@@ -1,0 +1,163 @@
+import type { Pool } from "undici";
+import { toError } from "../../../src/router/errors.js";
+import { Queue } from "../../../src/router/queue.js";
+import { oncePerTick } from "../../../src/router/tick-batch.js";
+import { boshBody, boshSessionRequest, firstRid } from "../../../src/stanza/bosh.js";
+import { type Attributes, type Element, xml } from "../../../src/xml/element.js";
+import type { XmlLimits } from "../../../src/xml/limits.js";
+import { StreamParser } from "../../../src/xml/stream-parser.js";
+import { BoshRequests, terminationOf } from "./bosh-requests.js";
+import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
+
+const WAIT_SECONDS = 30;
+/** Room for a body's wrapper, and for the namespace that each stanza gains. */
+const WRAPPER_BYTES = 256;
+const NAMESPACE_BYTES = 24;
+
+interface Session {
+  readonly sid: string;
+  /** How many requests may be open at once. */
+  readonly requests: number;
+  /** How long the server waits for a request before it ends the session, in milliseconds. */
+  readonly inactivity: number;
+}
+
+/** An XMPP stream on BOSH (XEP-0124, XEP-0206). One request waits at the server, and the other carries what is sent. */
+export class BoshWire implements Wire {
+  readonly #requests: BoshRequests;
+  readonly #events: WireEvents;
+  readonly #limits: XmlLimits;
+  readonly #maxSendSize: number;
+  readonly #waiting = new Queue<string>();
+  #waitingBytes = 0;
+  /** The attributes of a request that is to restart or end the stream. */
+  #special: Attributes | undefined;
+  #session: Session | undefined;
+  #rid = firstRid();
+  #open = 0;
+  /** Responses are read in the order of their requests. */
+  #reading: Promise<void> = Promise.resolve();
+  #paused = false;
+  #over = false;
+  #keepAlive: NodeJS.Timeout | undefined;
+  readonly #pumpSoon = oncePerTick(() => this.#pump());
+
+  constructor(url: string, pool: Pool, events: WireEvents, sizes: { limits: XmlLimits; maxSendSize: number }) {
+    this.#requests = new BoshRequests(url, pool, WAIT_SECONDS * 1000, sizes.limits);
+    this.#events = events;
+    this.#limits = sizes.limits;
+    this.#maxSendSize = sizes.maxSendSize;
+  }
+
+  open({ to }: StreamHeader): void {
+    if (!this.#session) {
+      this.#post(boshSessionRequest(to, WAIT_SECONDS));
+      return;
+    }
+    this.#special = { to, "xmpp:restart": true };
+    this.#pumpSoon();
+    // A restart has no header of its own.
+    this.#events.header(xml("body", { version: "1.0" }));
+  }
+
+  write(markup: string | Buffer): void {
+    this.#waiting.push(markup.toString());
+    this.#waitingBytes += Buffer.byteLength(markup);
+    if (this.#waitingBytes > CONGESTED_ABOVE) this.#events.congested(true);
+    this.#pumpSoon();
+  }
+
+  /** Its polls keep it from looking idle. */
+  nudge(): void {}
+
+  pause(): void {
+    this.#paused = true;
+  }
+
+  resume(): void {
+    this.#paused = false;
+    this.#pumpSoon();
+  }
+
+  close(): void {
+    this.#special = { type: "terminate" };
+    this.#pumpSoon();
+  }
+
+  destroy(): void {
+    this.#over = true;
+    clearTimeout(this.#keepAlive);
+    this.#requests.destroy();
+  }
+
+  #pump(): void {
+    while (this.#session && !this.#over && this.#open < this.#session.requests) {
+      const special = this.#special;
+      if (this.#waiting.length > 0) this.#post({}, this.#nextBatch());
+      else if (special) {
+        this.#special = undefined;
+        this.#over = special.type === "terminate";
+        this.#post(special);
+      } else if (this.#open > 0) return;
+      else if (!this.#paused) this.#post({});
+      else {
+        this.#keepAlive ??= setTimeout(() => this.#post({}), this.#session.inactivity / 2);
+        return;
+      }
+    }
+  }
+
+  #nextBatch(): string[] {
+    const batch: string[] = [];
+    for (let bytes = WRAPPER_BYTES, next = this.#waiting.peek(); next !== undefined; next = this.#waiting.peek()) {
+      const size = Buffer.byteLength(next);
+      bytes += size + NAMESPACE_BYTES;
+      if (bytes > this.#maxSendSize && batch.length > 0) break;
+      batch.push(this.#waiting.shift() as string);
+      this.#waitingBytes -= size;
+    }
+    if (this.#waitingBytes === 0) this.#events.congested(false);
+    return batch;
+  }
+
+  #post(attrs: Attributes, elements?: readonly string[]): void {
+    clearTimeout(this.#keepAlive);
+    this.#keepAlive = undefined;
+    this.#open++;
+    const response = this.#requests.post(boshBody({ rid: this.#rid++, sid: this.#session?.sid, ...attrs }, elements));
+    const fail = (error: unknown): void => this.#events.ended(toError(error));
+    response.catch(fail);
+    this.#reading = this.#reading
+      .then(async () => {
+        this.#read(await response);
+        if (attrs.type === "terminate") throw new Error("the session is over");
+        this.#open--;
+        // What the response sets off is then sent in place of an empty poll.
+        setImmediate(() => this.#pump());
+      })
+      .catch(fail);
+  }
+
+  #read(response: Buffer): void {
+    const events = this.#events;
+    let termination: Error | undefined;
+    const open = (body: Element): void => {
+      termination = terminationOf(body);
+      if (!termination && !this.#session) this.#begin(body);
+    };
+    events.heard();
+    const parser = new StreamParser(
+      { open, element: events.element.bind(events), skipped: events.skipped.bind(events) },
+      this.#limits,
+    );
+    parser.write(response);
+    if (termination) throw termination;
+  }
+
+  #begin({ name, attrs }: Element): void {
+    if (name !== "body" || !attrs.sid) throw new Error('the server does not speak BOSH there; check "url"');
+    const inactivity = (Number(attrs.inactivity) || 60) * 1000;
+    this.#session = { sid: attrs.sid, requests: attrs.requests === "1" ? 1 : 2, inactivity };
+    this.#events.header(xml("body", { version: "1.0", id: attrs.authid }));
+  }
+}
