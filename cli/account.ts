@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import type { XmppSession } from "../claws/xmpp/index.js";
+import { readText } from "../src/files/text-file.js";
+import { UsageError } from "../src/files/usage-error.js";
 import { messageOf } from "../src/router/errors.js";
-import { UsageError } from "./exit.js";
 import { createLogger } from "./logger.js";
-import { readText } from "./text-file.js";
 
 export interface AccountFlags {
   readonly jid?: string;

@@ -1,5 +1,5 @@
 import { buffer } from "node:stream/consumers";
-import { UsageError } from "./exit.js";
+import { UsageError } from "../src/files/usage-error.js";
 
 /** All of standard input. `what` names it, for someone at a terminal and for the error if there is none. */
 export async function readInput(what: string): Promise<Buffer> {

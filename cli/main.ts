@@ -1,19 +1,22 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
+import { manifest } from "../src/files/package.js";
 import { newCommand } from "./commands/new.js";
 import { runCommand } from "./commands/run.js";
 import { sendCommand } from "./commands/send.js";
+import { stubCommand } from "./commands/stub.js";
+import { testCommand } from "./commands/test.js";
 import { EXIT, report } from "./exit.js";
-import { manifest } from "./package.js";
 
 const program = new Command("snatch")
   .description(manifest.description)
   .version(manifest.version)
   .showHelpAfterError("(add --help for usage and an example)")
   .addHelpText("after", "\nExit status: 0 success, 1 failure, 2 a mistake in the command line or in a file.")
+  .enablePositionalOptions()
   .exitOverride();
 
-for (const addCommand of [runCommand, newCommand, sendCommand]) addCommand(program);
+for (const addCommand of [runCommand, newCommand, sendCommand, testCommand, stubCommand]) addCommand(program);
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : EXIT.failure));

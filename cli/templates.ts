@@ -1,8 +1,8 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { packageRoot } from "../src/files/package.js";
+import { UsageError } from "../src/files/usage-error.js";
 import { quote } from "../src/xml/error.js";
-import { UsageError } from "./exit.js";
-import { packageRoot } from "./package.js";
 
 export interface Rendered {
   readonly path: string;

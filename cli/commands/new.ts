@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { manifest, packageRoot } from "../package.js";
+import { manifest, packageRoot } from "../../src/files/package.js";
 import { namesFor, render, writeAll } from "../templates.js";
 
 const TARBALL = `vendor/${manifest.name}-${manifest.version}.tgz`;

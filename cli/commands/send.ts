@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { type Command, Option } from "commander";
+import { UsageError } from "../../src/files/usage-error.js";
 import { messageOf } from "../../src/router/errors.js";
 import { iq, message } from "../../src/stanza/builders.js";
 import { domainOf, jid } from "../../src/stanza/jid.js";
@@ -9,7 +10,6 @@ import { type Element, xml } from "../../src/xml/element.js";
 import { toUtf8 } from "../../src/xml/encoding.js";
 import { writeXml } from "../../src/xml/write.js";
 import { type AccountFlags, withAccount, withAccountFlags } from "../account.js";
-import { UsageError } from "../exit.js";
 import { readInput } from "../input.js";
 
 interface SendFlags extends AccountFlags {

@@ -1,10 +1,10 @@
 import { dirname, resolve } from "node:path";
 import { rules } from "../../src/bridge/rules.js";
+import { loadBehaviour } from "../../src/files/behaviour-file.js";
 import type { Behaviour } from "../../src/router/behaviour.js";
 import type { Claw } from "../../src/router/claw.js";
 import { messageOf } from "../../src/router/errors.js";
 import type { RouterSettings } from "../../src/router/router-settings.js";
-import { loadBehaviour } from "../behaviour-file.js";
 import { readClaw } from "./claws.js";
 import { checkValue } from "./issues.js";
 import { checkClawNames } from "./references.js";

@@ -1,6 +1,6 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
-import { UsageError } from "../exit.js";
-import { readText } from "../text-file.js";
+import { readText } from "../../src/files/text-file.js";
+import { UsageError } from "../../src/files/usage-error.js";
 
 export type Path = readonly PropertyKey[];
 

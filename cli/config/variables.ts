@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { UsageError } from "../exit.js";
-import { readText } from "../text-file.js";
+import { readText } from "../../src/files/text-file.js";
+import { UsageError } from "../../src/files/usage-error.js";
 import { nearest } from "./suggest.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;

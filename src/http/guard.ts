@@ -5,9 +5,9 @@ import { HttpError, respond } from "./respond.js";
 
 /**
  * Keeps web pages out: one from another origin, and one whose own name was pointed at loopback.
- * Throws an `HttpError`. False if the request was a CORS preflight, which has been answered.
+ * Throws an `HttpError`. Gives the caller's origin if it is a foreign one that is allowed.
  */
-export function screen(request: IncomingMessage, response: ServerResponse, options: ListenerOptions): boolean {
+export function screen(request: IncomingMessage, options: ListenerOptions): string | undefined {
   const { host = "", origin, "sec-fetch-site": site, "sec-fetch-mode": mode } = request.headers;
   const name = host.replace(/:\d*$/, "").toLowerCase();
   if (isLoopback(options.host) && !isLoopback(name) && !options.allowHosts.some((own) => own.toLowerCase() === name)) {
@@ -15,18 +15,23 @@ export function screen(request: IncomingMessage, response: ServerResponse, optio
   }
   const foreign =
     origin === undefined ? mode === "no-cors" && site !== "same-origin" : origin.replace(/^https?:\/\//, "") !== host;
-  if (!foreign) return true;
+  if (!foreign) return undefined;
   if (origin === undefined || !options.allowOrigins.includes(origin)) {
     throw new HttpError(403, 'pages from this origin may not call; add it to "allowOrigins"');
   }
+  return origin;
+}
+
+/** Lets a page from that origin read the response. True if the request was a preflight, which is then answered. */
+export function allowOrigin(origin: string, request: IncomingMessage, response: ServerResponse): boolean {
   response.setHeader("access-control-allow-origin", origin).setHeader("vary", "origin");
-  if (request.method !== "OPTIONS") return true;
+  if (request.method !== "OPTIONS") return false;
   respond(response, 204, "", {
     "access-control-allow-methods": "GET, POST",
     "access-control-allow-headers": request.headers["access-control-request-headers"] ?? "",
     "access-control-max-age": "600",
   });
-  return false;
+  return true;
 }
 
 /** Knows what each bearer token stands for. It looks up hashes, so that timing tells nothing of a token. */

@@ -2,10 +2,12 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import type { AddressInfo } from "node:net";
+import type { Duplex } from "node:stream";
+import { explainListening } from "../net/listening.js";
 import { readTls, type TlsFiles } from "../net/tls.js";
 import { PermanentError } from "../router/errors.js";
 import type { Logger } from "../router/log.js";
-import { screen } from "./guard.js";
+import { allowOrigin, screen } from "./guard.js";
 import type { ListenerOptions } from "./options.js";
 import { HttpError, refuse } from "./respond.js";
 
@@ -19,6 +21,8 @@ export interface Mount extends ListenerOptions {
   readonly signal: AbortSignal;
   /** May throw an `HttpError`. */
   handle(request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> | void;
+  /** Takes WebSockets, and must end them itself. A listener has them only if its first mount does. */
+  upgrade?(request: IncomingMessage, socket: Duplex, head: Buffer): void;
 }
 
 interface Listener {
@@ -33,13 +37,6 @@ const listeners = new Map<unknown, Listener>();
 
 /** Longer than the idle time of common clients and proxies, so that they close first and meet no reset. */
 const KEEP_ALIVE = 65_000;
-
-const CURES: Readonly<Record<string, string>> = {
-  EADDRINUSE: 'it is in use; stop the other program, or choose another "port"',
-  EACCES: 'this user may not use it; choose a "port" above 1023',
-  EADDRNOTAVAIL: 'this machine has no such address; check "host"',
-  ENOTFOUND: 'this machine has no such address; check "host"',
-};
 
 /** Serves a path on a port that other mounts may share, and gives its URL. */
 export async function listen(mount: Mount): Promise<string> {
@@ -61,22 +58,30 @@ export async function listen(mount: Mount): Promise<string> {
     else listener.listening.then(close, () => {});
   });
 
-  await listener.listening.catch((cause) => {
-    const cure = CURES[cause.code];
-    throw cure ? new PermanentError(`cannot listen on ${address}: ${cure}`, { cause }) : cause;
-  });
+  await listener.listening.catch((cause) => Promise.reject(explainListening(cause, address)));
   mount.signal.throwIfAborted();
   const { port } = listener.server.address() as AddressInfo;
   const host = mount.host.includes(":") ? `[${mount.host}]` : mount.host;
   return `${listener.secure ? "https" : "http"}://${host}:${port}${mount.path}`;
 }
 
-function startListener({ host, port, tls, log }: Mount): Listener {
+function startListener(first: Mount): Listener {
+  const { host, port, tls, log } = first;
   const mounts = new Set<Mount>();
   const secure = Boolean(tls?.cert);
   const options = { keepAliveTimeout: KEEP_ALIVE, noDelay: true };
   const server = secure ? createSecureServer({ ...options, ...readTls(tls) }) : createServer(options);
   server.on("request", (request, response) => void serve(mounts, request, response));
+  if (first.upgrade) {
+    server.on("upgrade", (request, socket, head) => {
+      try {
+        screen(request, first);
+        first.upgrade?.(request, socket, head);
+      } catch {
+        socket.on("error", () => {}).end("HTTP/1.1 403 Forbidden\r\nconnection: close\r\n\r\n");
+      }
+    });
+  }
   const listening = once(server.listen(port, host), "listening");
   server.once("listening", () => server.on("error", (err) => log.error({ err }, "a connection was not accepted")));
   return { server, secure, listening, mounts };
@@ -92,7 +97,8 @@ async function serve(mounts: Set<Mount>, request: IncomingMessage, response: Ser
       if (covers && candidate.path.length > (mount?.path.length ?? 0)) mount = candidate;
     }
     if (!mount) throw new HttpError(404, "there is nothing at this path");
-    if (screen(request, response, mount)) await mount.handle(request, response, url);
+    const origin = screen(request, mount);
+    if (origin === undefined || !allowOrigin(origin, request, response)) await mount.handle(request, response, url);
   } catch (err) {
     if (!(err instanceof HttpError)) mount?.log.error({ err }, "a request has failed");
     refuse(response, err instanceof HttpError ? err : new HttpError(500, "the request has failed"));

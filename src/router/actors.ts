@@ -31,6 +31,15 @@ export class Actors implements Stage {
     return this.#keyed.size + 1;
   }
 
+  /** How many are at work. */
+  get busy(): number {
+    return this.#all().filter((actor) => actor.busy).length;
+  }
+
+  stateOf(key: string | undefined): unknown {
+    return (key === undefined ? this.main : this.#keyed.get(key))?.state;
+  }
+
   post(delivery: Delivery): void {
     let key: string | undefined;
     try {

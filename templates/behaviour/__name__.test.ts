@@ -1,25 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { type Claw, createRouter } from "snatch-router";
+import { createHarness } from "snatch-router/testing";
 import behaviour from "./__name__.js";
 
-test("__name__ answers a message", async () => {
-  const answers: unknown[] = [];
-  const claw: Claw = {
-    type: "test",
-    guarantees: { redelivers: false, confirms: false, ordered: true },
-    async open(host) {
-      host.receive({ payload: '<message from="mina@example.org"><body>hi</body></message>' });
-      return {
-        send: ({ packet }) => void answers.push(packet.xml?.getChildText("body")),
-        pause() {},
-        resume() {},
-        async close() {},
-      };
-    },
-  };
-  const router = createRouter({ behaviour, args: { greeting: "Ahoy" }, claws: { claw } });
-  await router.ready();
-  await router.stop();
-  assert.deepEqual(answers, ["Ahoy, message 1 was: hi"]);
+test("__name__ answers a message, and counts it", async (t) => {
+  const harness = await createHarness({ behaviour, args: { greeting: "Ahoy" } });
+  t.after(() => harness.stop());
+
+  await harness.inject('<message from="mina@example.org/phone"><body>hi</body></message>');
+  await harness.expect('<message to="mina@example.org/*"><body>Ahoy, message 1 was: hi</body></message>');
+  await harness.expectSilence();
+  assert.equal(harness.state.count, 1);
 });

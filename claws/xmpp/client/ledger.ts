@@ -46,7 +46,10 @@ export class Ledger {
 
   /** Counts a stanza in. `undefined` for one that the router has already, and that a resumption repeats. */
   receive(): Receipt | undefined {
-    if (this.#repeats > 0) return void this.#repeats--;
+    if (this.#repeats > 0) {
+      this.#repeats--;
+      return void this.onHandled?.();
+    }
     const number = this.#received++;
     this.#unsettled.add(number);
     return {

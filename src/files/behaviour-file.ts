@@ -1,5 +1,5 @@
-import { type Behaviour, isBehaviour } from "../src/router/behaviour.js";
-import { UsageError } from "./exit.js";
+import { type Behaviour, isBehaviour } from "../router/behaviour.js";
+import { UsageError } from "./usage-error.js";
 import { importUserModule } from "./user-module.js";
 
 export async function loadBehaviour(path: string): Promise<Behaviour> {

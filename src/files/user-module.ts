@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
-import { messageOf } from "../src/router/errors.js";
-import { UsageError } from "./exit.js";
+import { messageOf } from "../router/errors.js";
 import { manifest, packageRoot } from "./package.js";
+import { UsageError } from "./usage-error.js";
 
 /**
  * Loads a user's JavaScript or TypeScript module afresh, with no build step. Its imports of this

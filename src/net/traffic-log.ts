@@ -1,8 +1,8 @@
-import type { Logger } from "../../../src/router/log.js";
-import { NS_SASL } from "../../../src/stanza/namespaces.js";
-import { type Element, isElement, xml } from "../../../src/xml/element.js";
-import { TRUSTED } from "../../../src/xml/limits.js";
-import { parseXml } from "../../../src/xml/parse.js";
+import type { Logger } from "../router/log.js";
+import { NS_SASL } from "../stanza/namespaces.js";
+import { type Element, isElement, xml } from "../xml/element.js";
+import { TRUSTED } from "../xml/limits.js";
+import { parseXml } from "../xml/parse.js";
 
 const SECRET_NAME = /^(?:handshake|digest|.*password|.*secret|.*token)$/i;
 const SASL_DATA = ["auth", "challenge", "response", "success"];
@@ -13,7 +13,8 @@ export function logTraffic(log: Logger, direction: "in" | "out", element: Elemen
   log.info({ direction, xml: masked(tree).toString() }, "traffic");
 }
 
-function masked(element: Element): Element {
+/** A copy in which passwords, tokens and logins are hidden. */
+export function masked(element: Element): Element {
   const attrs = Object.entries(element.attrs).map(([name, value]) => [name, SECRET_NAME.test(name) ? MASK : value]);
   const children = element.children.map((child) => (isElement(child) ? masked(child) : child));
   return xml(element.name, Object.fromEntries(attrs), holdsSecret(element) && children.length > 0 ? MASK : children);

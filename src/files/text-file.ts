@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
-import { messageOf } from "../src/router/errors.js";
-import { toUtf8 } from "../src/xml/encoding.js";
-import { UsageError } from "./exit.js";
+import { messageOf } from "../router/errors.js";
+import { toUtf8 } from "../xml/encoding.js";
+import { UsageError } from "./usage-error.js";
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file",

@@ -1,0 +1,137 @@
+import { AssertionError } from "node:assert";
+import type { Sendable } from "../../router/behaviour.js";
+import type { Incoming } from "../../router/claw.js";
+import { Payload } from "../../router/packet.js";
+import type { Router, RouterOptions } from "../../router/router.js";
+import { normaliseJid } from "../../stanza/jid.js";
+import { type Element, isElement } from "../../xml/element.js";
+import { LOOSE } from "../match/dialects.js";
+import { diffNearest } from "../match/diff.js";
+import { match } from "../match/match.js";
+import { type Pattern, stanzaFrom } from "../match/pattern.js";
+import type { MemoryClawOptions, Sent } from "./memory-claw.js";
+import { Rig, type RigOptions } from "./rig.js";
+
+export type HarnessOptions<State = unknown, Args = unknown> = Omit<RouterOptions<State, Args>, "claws"> & {
+  /** By default there is one, named `xmpp`. */
+  readonly claws?: Readonly<Record<string, MemoryClawOptions>>;
+  /** How long a handler may take, in milliseconds; 2,000 if left out. */
+  readonly timeout?: number;
+};
+
+interface Arrival extends Pick<Incoming, "exchange" | "id" | "headers"> {
+  /** By default, the first. */
+  readonly claw?: string;
+  /** By default, the stanza's `from`. */
+  readonly jid?: string;
+}
+
+interface Expectation {
+  readonly claw?: string;
+  readonly to?: string;
+  /** Milliseconds to go on waiting once the router is idle, for a send that a timer makes. */
+  readonly timeout?: number;
+}
+
+/** Each method resolves once the router is idle. */
+export interface Harness<State = unknown> {
+  readonly router: Router;
+  /** The main actor's. */
+  readonly state: State;
+  stateOf(key: string): State | undefined;
+  /** What handlers threw, and why sends were refused. */
+  readonly errors: readonly Error[];
+  /** The reasons for which a broker's messages were dead-lettered. */
+  readonly deadLetters: readonly string[];
+  inject(data: Sendable, via?: Arrival): Promise<void>;
+  /** Claims the oldest send that fits. Text that is not XML is compared with the payload, `*` standing for any text. */
+  expect(pattern: Pattern | RegExp, where?: Expectation): Promise<Sent>;
+  /** Fails if there is a send that `expect` has not claimed. */
+  expectSilence(): Promise<void>;
+  drop(claw?: string): Promise<void>;
+  restore(claw?: string): Promise<void>;
+  stop(): Promise<void>;
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+/**
+ * Runs a behaviour in the real router, with no server.
+ * @example
+ * await using desk = await createHarness({ behaviour });
+ * await desk.inject('<message from="mina@example.org"><body>hi</body></message>');
+ * await desk.expect("<message><body>Ticket *</body></message>");
+ */
+export async function createHarness<State, Args>(options: HarnessOptions<State, Args>): Promise<Harness<State>> {
+  const rig = new Rig({ claws: { xmpp: {} }, timeout: 2000, ...options } as RigOptions);
+  const { router } = rig;
+  await router.ready();
+  await rig.idle();
+  return {
+    router,
+    errors: rig.errors,
+    get state(): State {
+      return router.actors.main.state as State;
+    },
+    get deadLetters(): string[] {
+      return rig.deadLetters.map(({ reason }) => reason);
+    },
+    stateOf: (key) => router.actors.stateOf(key) as State | undefined,
+    async inject(data, { claw, ...via } = {}) {
+      rig.receive(claw, {
+        ...via,
+        payload: isElement(data) ? Payload.written(data).as(rig.claw(claw).format ?? "xml").bytes : data,
+      });
+      await rig.idle();
+    },
+    expect: (pattern, where = {}) => claim(rig, pattern, where),
+    async expectSilence() {
+      await rig.idle();
+      if (rig.sent.length > 0) fail(rig, `expected silence, but ${listOf(rig.sent)}`);
+    },
+    async drop(claw) {
+      rig.claw(claw).drop();
+      await rig.idle();
+    },
+    async restore(name) {
+      const claw = rig.claw(name);
+      claw.restore();
+      await rig.until(() => claw.host, rig.timeout);
+      await rig.idle();
+    },
+    stop: () => rig.stop(),
+    [Symbol.asyncDispose]: () => rig.stop(),
+  };
+}
+
+async function claim(rig: Rig, pattern: Pattern | RegExp, { claw, to, timeout = 0 }: Expectation): Promise<Sent> {
+  const template =
+    isElement(pattern) || (typeof pattern === "string" && /^\s*</.test(pattern)) ? stanzaFrom(pattern) : undefined;
+  const isThere = (sent: Sent): boolean =>
+    (claw ?? sent.claw) === sent.claw && (to === undefined || normaliseJid(to) === normaliseJid(sent.to));
+  const fits = ({ packet }: Sent): unknown => {
+    if (template) return packet.xml && match(template, packet.xml, LOOSE);
+    return pattern instanceof RegExp
+      ? packet.text.search(pattern) >= 0
+      : LOOSE.attribute(String(pattern), packet.text, {});
+  };
+  const find = (): number => rig.sent.findIndex((sent) => isThere(sent) && fits(sent));
+  await rig.idle();
+  if (await rig.until(() => find() >= 0, timeout)) return rig.sent.splice(find(), 1)[0] as Sent;
+
+  const stanzas = rig.sent.filter(isThere).flatMap(({ packet }): Element[] => (packet.xml ? [packet.xml] : []));
+  if (template && stanzas.length > 0)
+    fail(rig, `no send fits; the nearest of ${stanzas.length}:\n\n${diffNearest(template, stanzas, LOOSE)}`);
+  return fail(
+    rig,
+    `expected ${pattern}${claw ? ` through "${claw}"` : ""}${to ? ` for ${to}` : ""}, but ${listOf(rig.sent)}`,
+  );
+}
+
+function listOf(sends: readonly Sent[]): string {
+  if (sends.length === 0) return "nothing was sent";
+  return ["this was sent:", ...sends.map(({ claw, packet }) => `  through "${claw}": ${packet.text}`)].join("\n");
+}
+
+function fail(rig: Rig, message: string): never {
+  throw new AssertionError({ message: message + rig.describeErrors() });
+}

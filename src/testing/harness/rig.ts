@@ -1,0 +1,92 @@
+import { AssertionError } from "node:assert";
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
+import type { Incoming } from "../../router/claw.js";
+import { LinkError, messageOf } from "../../router/errors.js";
+import { type Logger, silent } from "../../router/log.js";
+import type { RouterOptions } from "../../router/router.js";
+import { Runtime } from "../../router/runtime.js";
+import { MemoryClaw, type MemoryClawOptions, type Sent } from "./memory-claw.js";
+
+export type RigOptions = Omit<RouterOptions, "claws"> & {
+  readonly claws: Readonly<Record<string, MemoryClawOptions>>;
+  readonly timeout: number;
+};
+
+/** A real router on in-memory claws. The harness and the scenarios drive it. */
+export class Rig {
+  readonly router: Runtime;
+  /** The sends that nothing has claimed yet, the oldest first. */
+  readonly sent: Sent[] = [];
+  /** What handlers threw, and why sends were refused. */
+  readonly errors: Error[] = [];
+  readonly deadLetters: { readonly payload: Incoming["payload"]; readonly reason: string }[] = [];
+  timeout: number;
+  readonly #claws = new Map<string, MemoryClaw>();
+
+  constructor({ claws, timeout, log = silent, ...options }: RigOptions) {
+    for (const [name, own] of Object.entries(claws))
+      this.#claws.set(name, new MemoryClaw(own, (sent) => this.sent.push(sent)));
+    const error = (fields: object | string, message: string = ""): void => {
+      if (typeof fields === "object" && "err" in fields) this.errors.push(fields.err as Error);
+      log.error(typeof fields === "object" ? fields : {}, typeof fields === "string" ? fields : message);
+    };
+    const noting: Logger = { debug: log.debug.bind(log), info: log.info.bind(log), warn: log.warn.bind(log), error };
+    this.timeout = timeout;
+    this.router = new Runtime({
+      retry: { delay: 1 },
+      stopTimeout: timeout,
+      ...options,
+      claws: Object.fromEntries(this.#claws),
+      log: noting,
+    });
+  }
+
+  /** By default, the first. */
+  claw(name: string | undefined): MemoryClaw {
+    const names = [...this.#claws.keys()];
+    const claw = this.#claws.get(name ?? names[0] ?? "");
+    if (!claw) throw new Error(`there is no claw named "${name}"; the claws are ${names.join(", ")}`);
+    return claw;
+  }
+
+  receive(name: string | undefined, incoming: Incoming): void {
+    const { host, guarantees } = this.claw(name);
+    if (!host) throw new LinkError("nothing can arrive on a link that is down; restore it first");
+    const reject = ({ reason }: { reason: string }): void =>
+      void this.deadLetters.push({ payload: incoming.payload, reason });
+    host.receive({ ...incoming, receipt: guarantees.redelivers ? { ack() {}, reject } : undefined });
+  }
+
+  /** Resolves when no handler is at work, but for those that wait for the answer to a request. */
+  async idle(): Promise<void> {
+    const { actors, requests } = this.router;
+    if (!(await this.until(() => actors.busy <= requests.size, this.timeout))) {
+      throw new AssertionError({ message: `a handler is still at work after ${this.timeout} ms` });
+    }
+  }
+
+  /** False if the time runs out. */
+  async until(condition: () => unknown, timeout: number): Promise<boolean> {
+    const deadline = performance.now() + timeout;
+    await setImmediate();
+    while (!condition()) {
+      if (performance.now() >= deadline) return false;
+      await sleep(1);
+    }
+    return true;
+  }
+
+  /** For the end of a failure's message. */
+  describeErrors(): string {
+    return this.errors.map((error) => `\n\nThe behaviour failed: ${error.stack ?? messageOf(error)}`).join("");
+  }
+
+  /** What the test left unanswered is not waited for. */
+  async stop(): Promise<void> {
+    const stopped = new LinkError("the test is over");
+    this.router.requests.fail(stopped);
+    this.router.openIqs.close();
+    for (const port of this.router.ports.values()) if (port.state !== "up") port.outbox.close(stopped, false);
+    await this.router.stop();
+  }
+}

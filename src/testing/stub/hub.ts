@@ -1,0 +1,87 @@
+import { withAttrs } from "../../router/compose.js";
+import { resultFor } from "../../stanza/builders.js";
+import { bareOf, domainOf, normaliseJid } from "../../stanza/jid.js";
+import { NS_PING, NS_ROSTER, NS_SESSION } from "../../stanza/namespaces.js";
+import type { Element } from "../../xml/element.js";
+import { Faults } from "./faults.js";
+import { History } from "./history.js";
+import { rosterOf } from "./load.js";
+import type { StubSettings } from "./options.js";
+import type { Peer } from "./peer.js";
+import { elementsOf, Replies } from "./replies.js";
+
+/** What the stub's connections share, and the routing between them. */
+export class Hub {
+  readonly settings: StubSettings;
+  readonly peers = new Set<Peer>();
+  readonly history = new History();
+  readonly faults = new Faults();
+  readonly replies: Replies;
+  /** What a test sent while nobody was there. */
+  readonly unsent: string[] = [];
+
+  constructor(settings: StubSettings) {
+    this.settings = settings;
+    this.replies = new Replies(settings.stabber === "current");
+  }
+
+  /** A test's text goes to its addressee if that is connected, and else to everyone. */
+  send(markup: string): void {
+    const addressees = this.#at(addresseeOf(markup));
+    const peers = addressees.length > 0 ? addressees : [...this.peers].filter((peer) => peer.listening);
+    if (peers.length === 0) this.unsent.push(markup);
+    for (const peer of peers) peer.send(markup);
+  }
+
+  welcome(peer: Peer): void {
+    for (const other of this.peers) if (other !== peer && peer.jid && other.jid === peer.jid) other.end("conflict");
+    peer.listening = true;
+    for (const markup of this.unsent.splice(0)) peer.send(markup);
+  }
+
+  route(stanza: Element, sender: Peer): void {
+    if (!sender.listening) this.welcome(sender);
+    const replies = this.replies.for(stanza);
+    for (const reply of replies) sender.send(reply);
+    const { to, from = sender.jid } = stanza.attrs;
+    const stamped = withAttrs(stanza, { from: sender.kind === "component" ? from : sender.jid });
+    const addressees = this.#at(to);
+    for (const peer of addressees) peer.send(stamped);
+    if (addressees.length > 0 || replies.length > 0 || this.#serve(stamped, sender)) return;
+    const echo = withAttrs(stanza, { from: to ?? sender.domain, to: from });
+    for (let count = 0; count < this.settings.load.echo; count++) sender.send(echo);
+  }
+
+  /** What a client of today needs answered to get through its login. One that logs in as for Stabber is told nothing. */
+  #serve(request: Element, sender: Peer): boolean {
+    const { roster } = this.settings.load;
+    const { type, to } = request.attrs;
+    const namespace = request.getChildElements()[0]?.attrs.xmlns;
+    const forServer = to === undefined || to === sender.domain || to === bareOf(sender.jid ?? "");
+    const asked = request.name === "iq" && (type === "get" || type === "set") && forServer;
+    const wantsRoster = namespace === NS_ROSTER && type === "get";
+    const served =
+      sender.kind === "client"
+        ? wantsRoster || namespace === NS_PING || namespace === NS_SESSION
+        : wantsRoster && roster > 0;
+    if (asked && served) sender.send(resultFor(request, wantsRoster && rosterOf(roster, sender.domain)));
+    return asked && served;
+  }
+
+  #at(address: string | undefined): Peer[] {
+    const to = normaliseJid(address);
+    if (to === undefined) return [];
+    return [...this.peers].filter(
+      ({ jid, kind }) =>
+        jid !== undefined && (kind === "component" ? domainOf(to) === jid : to === jid || to === bareOf(jid)),
+    );
+  }
+}
+
+function addresseeOf(markup: string): string | undefined {
+  try {
+    return elementsOf(markup)[0]?.attrs.to;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,103 @@
+import { masked } from "../../net/traffic-log.js";
+import { isStanzaKind } from "../../stanza/head.js";
+import { NS_BIND, NS_CLIENT, NS_COMPONENT, NS_SASL, NS_STREAM, NS_TLS } from "../../stanza/namespaces.js";
+import { type StreamCondition, StreamError } from "../../stanza/stream-error.js";
+import { type Element, isElement } from "../../xml/element.js";
+import { writeXml } from "../../xml/write.js";
+import { stanzaFrom } from "../match/pattern.js";
+import type { Hub } from "./hub.js";
+import { Login, STREAM_ID } from "./login.js";
+import type { StubPeer } from "./options.js";
+
+/** One transport's way of carrying a stream. */
+export interface Carrier {
+  header(attrs: Readonly<Record<string, string>>): void;
+  write(markup: string): void;
+  /** A new header is to be expected. */
+  restart?(): void;
+  /** Set for as long as it can be done. */
+  startTls?: () => void;
+  close(): void;
+  cut(): void;
+}
+
+/** One connection to the stub, on any transport. */
+export class Peer implements StubPeer {
+  jid: string | undefined;
+  kind: "client" | "legacy" | "component" | undefined;
+  domain: string;
+  /** Whether it has logged in, or has shown that it is not going to. */
+  listening = false;
+  readonly carrier: Carrier;
+  readonly #hub: Hub;
+  readonly #login: Login;
+
+  constructor(hub: Hub, carrier: Carrier) {
+    this.#hub = hub;
+    this.carrier = carrier;
+    this.domain = hub.settings.domain;
+    this.#login = new Login(this, hub.settings);
+    hub.peers.add(this);
+  }
+
+  opened({ attrs }: Element): void {
+    const { faults } = this.#hub;
+    const component = attrs.xmlns === NS_COMPONENT;
+    faults.incoming(() => {
+      this.domain = attrs.to ?? this.domain;
+      const own = component ? { xmlns: NS_COMPONENT } : { "xml:lang": "en", version: "1.0", xmlns: NS_CLIENT };
+      faults.outgoing(() =>
+        this.carrier.header({ from: this.domain, id: STREAM_ID, ...own } as Record<string, string>),
+      );
+      if (!component) this.send(`<stream:features xmlns:stream="${NS_STREAM}">${this.#features()}</stream:features>`);
+    });
+  }
+
+  take(received: Element): void {
+    const hub = this.#hub;
+    const element = stanzaFrom(received);
+    hub.faults.incoming(() => {
+      hub.settings.log?.debug({ from: this.jid, xml: masked(element).toString() }, "received");
+      hub.history.record(element);
+      if (hub.settings.intercept?.(element, this) === true || this.#login.take(element)) return;
+      if (element.is("starttls", NS_TLS)) hub.faults.outgoing(() => this.carrier.startTls?.());
+      else if (isStanzaKind(element.name)) hub.route(element, this);
+    });
+  }
+
+  send(markup: string | Element): void {
+    const text = isElement(markup) ? writeXml(markup) : markup;
+    this.#hub.faults.outgoing(() => this.carrier.write(text));
+  }
+
+  end(condition?: string): void {
+    if (condition) this.send(new StreamError(condition as StreamCondition).toElement());
+    this.#hub.faults.outgoing(() => this.carrier.close());
+    this.gone();
+  }
+
+  restart(): void {
+    this.carrier.restart?.();
+  }
+
+  loggedIn(jid: string, kind: NonNullable<Peer["kind"]>): void {
+    this.jid = jid;
+    this.kind = kind;
+    this.#hub.settings.log?.info({ jid }, "logged in");
+    this.#hub.welcome(this);
+  }
+
+  gone(): void {
+    this.#hub.peers.delete(this);
+  }
+
+  #features(): string {
+    const { mechanisms, features = "" } = this.#hub.settings;
+    if (this.#login.user !== undefined) return `<bind xmlns="${NS_BIND}"/>${features}`;
+    const tls = this.carrier.startTls ? `<starttls xmlns="${NS_TLS}"/>` : "";
+    const names = mechanisms.map((name) => `<mechanism>${name}</mechanism>`).join("");
+    return names === ""
+      ? tls
+      : `${tls}<mechanisms xmlns="${NS_SASL}">${names}</mechanisms><auth xmlns="http://jabber.org/features/iq-auth"/>`;
+  }
+}
