@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { manifest } from "../src/files/package.js";
+import { checkCommand } from "./commands/check.js";
 import { newCommand } from "./commands/new.js";
 import { runCommand } from "./commands/run.js";
 import { sendCommand } from "./commands/send.js";
@@ -16,7 +17,8 @@ const program = new Command("snatch")
   .enablePositionalOptions()
   .exitOverride();
 
-for (const addCommand of [runCommand, newCommand, sendCommand, testCommand, stubCommand]) addCommand(program);
+for (const addCommand of [runCommand, checkCommand, newCommand, sendCommand, testCommand, stubCommand])
+  addCommand(program);
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : EXIT.failure));

@@ -1,3 +1,5 @@
+export type { Rule, RuleSettings } from "./bridge/options.js";
+export { rules } from "./bridge/rules.js";
 export {
   type ActorInfo,
   type Behaviour,

@@ -22,7 +22,9 @@ export interface Posted extends Incoming {
 /** A claw for stanzas takes both of their forms, where the Content-Type says which. */
 export function formatOf(contentType: string | undefined, own: Format): Format {
   const [, stated] = /^[^;]*[/+](xml|json)\s*(?:;|$)/i.exec(contentType ?? "") ?? [];
-  return own === "raw" ? own : ((stated?.toLowerCase() as Format | undefined) ?? own);
+  return own === "raw" || (own === "jxt" && stated?.toLowerCase() === "json")
+    ? own
+    : ((stated?.toLowerCase() as Format | undefined) ?? own);
 }
 
 /** Reads a posted message, and holds its sender to what the caller may use. Throws an `HttpError`. */

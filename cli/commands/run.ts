@@ -1,24 +1,28 @@
 import type { Command } from "commander";
+import { UsageError } from "../../src/files/usage-error.js";
 import { toError } from "../../src/router/errors.js";
 import type { Logger } from "../../src/router/log.js";
 import { Runtime } from "../../src/router/runtime.js";
-import { loadConfig } from "../config/load.js";
+import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { EXIT } from "../exit.js";
 import { createLogger, type LogFlags, withLogFlags } from "../logger.js";
+import { watchBehaviour } from "../watch.js";
 
 export function runCommand(program: Command): void {
-  withLogFlags(program.command("run"))
+  withLogFlags(withConfigFlags(program.command("run")))
     .description("run the router that a config file describes, until SIGTERM or Ctrl-C")
-    .argument("[file]", "the config file, YAML or JSON", "snatch.yaml")
+    .option("--watch", "load the behaviour anew when it is saved, and keep the links up")
     .addHelpText("after", "\nExample:\n  XMPP_SECRET=… snatch run bridge.yaml --log-level debug")
     .action(run);
 }
 
-async function run(file: string, flags: LogFlags): Promise<void> {
-  const { folder, behaviour, args, claws, settings } = await loadConfig(file);
-  process.chdir(folder);
+async function run(file: string, flags: LogFlags & ConfigFlags & { readonly watch?: boolean }): Promise<void> {
+  const { module, behaviour, args, claws, settings } = await enterConfig(file, flags);
+  if (flags.watch && !module)
+    throw new UsageError("--watch reloads a behaviour, and this file has rules; leave it out");
   const log = await createLogger(flags);
   const router = new Runtime({ ...settings, behaviour, args, claws, log });
+  if (flags.watch && module) watchBehaviour(module, router);
   stopOnSignals(router, log);
   void stopOnFailure(router);
   router.ready().then(

@@ -10,6 +10,14 @@ import type { ConfigSource } from "./source.js";
 import { suggest } from "./suggest.js";
 import { isMapping, type ValueReader } from "./values.js";
 
+export interface ClawEntry {
+  readonly claw: Claw;
+  /** As they were written, with variables filled in. */
+  readonly options: Readonly<Record<string, unknown>>;
+  /** Makes another like it, with some options changed. */
+  remake(changes: object): Promise<Claw>;
+}
+
 /** Makes the claw that one entry under `claws` describes, or records why not. Nothing connects yet. */
 export async function readClaw(
   source: ConfigSource,
@@ -17,7 +25,7 @@ export async function readClaw(
   name: string,
   entry: unknown,
   folder: string,
-): Promise<Claw | undefined> {
+): Promise<ClawEntry | undefined> {
   const path = ["claws", name];
   const types = [...CLAW_TYPES.keys()];
   const { type: writtenType, ...written } = isMapping(entry) ? entry : {};
@@ -32,11 +40,16 @@ export async function readClaw(
     return undefined;
   }
 
-  const options = reader.read(written, builtIn ? Shape.of(builtIn.options) : Shape.ANYTHING, path);
+  const options = reader.read(
+    written,
+    builtIn ? Shape.of(builtIn.options) : Shape.ANYTHING,
+    path,
+  ) as ClawEntry["options"];
   if (builtIn && !checkValue(source, builtIn.options, options, path)) return undefined;
   try {
     const make = await (builtIn ? builtIn.load() : loadClawFile(resolve(folder, type)));
-    return await make(options as never);
+    const remake = async (changes: object): Promise<Claw> => make({ ...options, ...changes } as never);
+    return { claw: await remake({}), options, remake };
   } catch (error) {
     source.problem(path, messageOf(error), "key");
     return undefined;

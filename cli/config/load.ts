@@ -5,7 +5,7 @@ import type { Behaviour } from "../../src/router/behaviour.js";
 import type { Claw } from "../../src/router/claw.js";
 import { messageOf } from "../../src/router/errors.js";
 import type { RouterSettings } from "../../src/router/router-settings.js";
-import { readClaw } from "./claws.js";
+import { type ClawEntry, readClaw } from "./claws.js";
 import { checkValue } from "./issues.js";
 import { checkClawNames } from "./references.js";
 import { type ConfigFile, configSchema } from "./schema.js";
@@ -18,6 +18,9 @@ export interface Config {
   /** The file's folder, to which its paths are relative. */
   readonly folder: string;
   readonly behaviour: Behaviour;
+  /** The behaviour's module, unless there are rules. */
+  readonly module: string | undefined;
+  readonly entries: Readonly<Record<string, ClawEntry>>;
   readonly args: unknown;
   readonly claws: Readonly<Record<string, Claw>>;
   readonly settings: RouterSettings;
@@ -39,13 +42,13 @@ export async function loadConfig(file: string, env: Environment = process.env): 
   if (names.length === 0)
     source.problem(["claws"], "at least one claw is needed; add a name with a type below it", "key");
   else checkClawNames(source, config, names);
-  const claws: [string, Claw][] = [];
+  const claws: [string, ClawEntry][] = [];
   for (const name of names) {
     const claw = await readClaw(source, reader, name, (entries as Record<string, unknown>)[name], folder);
     if (claw) claws.push([name, claw]);
   }
 
-  const { $schema: _, behaviour: module, rules: list, args, ...settings } = config;
+  const { $schema: _, behaviour: module, rules: list, args, unmatched, maxHops, ...settings } = config;
   let behaviour: Behaviour | undefined;
   if (module !== undefined && list !== undefined) {
     source.problem(["rules"], 'there is a "behaviour" too; keep one of them', "key");
@@ -53,9 +56,17 @@ export async function loadConfig(file: string, env: Environment = process.env): 
     behaviour = await loadBehaviour(resolve(folder, module)).catch(
       (error) => void source.problem(["behaviour"], messageOf(error)),
     );
-  } else if (sound && list !== undefined) behaviour = rules(list);
+  } else if (sound && list !== undefined) behaviour = rules(list, { unmatched, maxHops });
   else if (sound) source.problem([], 'nothing says what to do with messages; add "behaviour" or "rules"');
 
   source.assertSound();
-  return { folder, behaviour: behaviour as Behaviour, args, claws: Object.fromEntries(claws), settings };
+  return {
+    folder,
+    behaviour: behaviour as Behaviour,
+    args,
+    module: module && resolve(folder, module),
+    entries: Object.fromEntries(claws),
+    claws: Object.fromEntries(claws.map(([name, { claw }]) => [name, claw])),
+    settings,
+  };
 }

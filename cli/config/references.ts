@@ -11,6 +11,7 @@ export function checkClawNames(
 ): void {
   const check = (value: unknown, path: Path): void => {
     if (Array.isArray(value)) for (const [index, item] of value.entries()) check(item, [...path, index]);
+    else if (isMapping(value)) check(value.claw, [...path, "claw"]);
     else if (typeof value === "string" && !names.includes(value)) {
       source.problem(path, `no claw has this name; ${suggest(value, names)}`);
     }

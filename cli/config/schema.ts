@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { ruleList } from "../../src/bridge/options.js";
+import { ruleList, ruleSettings } from "../../src/bridge/options.js";
 import { routerSettings } from "../../src/router/router-settings.js";
 
 /** A config file, short of each claw's own options. */
@@ -8,6 +8,7 @@ export const configSchema = routerSettings.extend({
   behaviour: z.string().min(1).optional().describe("The module whose default export is the behaviour"),
   args: z.unknown().optional().describe("What the behaviour's init is given"),
   rules: ruleList.optional().describe("Where messages go, in place of a behaviour"),
+  ...ruleSettings.shape,
   claws: z.record(z.string(), z.unknown()).describe("The transports by name, each with a type and its options"),
 });
 

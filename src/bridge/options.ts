@@ -1,10 +1,64 @@
 import { z } from "zod";
+import { jidPatternOption } from "../http/options.js";
+import { oneOrMore } from "../router/claw-settings.js";
+import { problemWith } from "./fields.js";
 
-const rule = z.strictObject({
-  from: z.string().describe("The claw that the message came through"),
-  to: z.string().describe("The claw that it is sent through"),
+const template = z.string().superRefine((text, context) => {
+  const message = problemWith(text);
+  if (message) context.addIssue({ code: "custom", message });
 });
+
+const regex = z.string().refine((source) => {
+  try {
+    return Boolean(new RegExp(source, "u"));
+  } catch {
+    return false;
+  }
+}, "expected a regular expression");
+
+const TYPES = [
+  ...["chat", "groupchat", "headline", "normal", "error"],
+  ...["available", "unavailable", "probe", "subscribe", "subscribed", "unsubscribe", "unsubscribed"],
+  ...["get", "set", "result"],
+] as const;
+
+const target = z.strictObject({
+  claw: z.string().describe("The claw to send through"),
+  destination: template.optional().describe('The queue, topic, stream or path, such as "in.{sender.domain}" in quotes'),
+  key: template.optional().describe('The routing key or record key, such as "{sender.bare}" in quotes'),
+});
+
+const rule = z
+  .strictObject({
+    from: oneOrMore(z.string()).optional().describe("The claw that the message came through"),
+    stanza: oneOrMore(z.enum(["message", "presence", "iq", "none"]))
+      .optional()
+      .describe("Its kind; none for what is no stanza"),
+    type: oneOrMore(z.enum(TYPES)).optional().describe("Its type"),
+    sender: oneOrMore(jidPatternOption).optional().describe("Its sender; * stands for any text"),
+    addressee: oneOrMore(jidPatternOption).optional().describe("Its addressee; * stands for any text"),
+    namespace: oneOrMore(z.string()).optional().describe("The namespace of one of its children"),
+    body: z
+      .union([z.string(), z.strictObject({ regex })])
+      .optional()
+      .describe("Its whole body, with * for any text; or { regex }"),
+    to: oneOrMore(z.union([z.string(), target]))
+      .optional()
+      .describe("The claw or claws that it is sent through"),
+    drop: z.boolean().default(false).describe("Send it nowhere"),
+    continue: z.boolean().default(false).describe("Go on to the later rules"),
+    keepHeaders: z.boolean().default(false).describe("Send the message's headers on with it"),
+  })
+  .refine(({ to, drop }) => drop !== Boolean(to?.length), 'a rule needs either "to" or "drop: true"')
+  .refine((given) => !(given.drop && given.continue), { path: ["continue"], error: "a dropped message cannot go on" });
 
 export const ruleList = z.array(rule).min(1);
 
+export const ruleSettings = z.strictObject({
+  unmatched: z.enum(["reject", "drop"]).default("reject").describe("What becomes of a message that no rule matches"),
+  maxHops: z.int().min(1).default(8).describe("How often rules may send one message on, before it counts as circling"),
+});
+
 export type Rule = z.input<typeof rule>;
+export type ResolvedRule = z.output<typeof rule>;
+export type RuleSettings = z.input<typeof ruleSettings>;

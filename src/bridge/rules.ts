@@ -1,17 +1,100 @@
-import type { Behaviour } from "../router/behaviour.js";
+import { STATUS_HEADER } from "../http/headers.js";
+import type { Behaviour, Context, SendOptions } from "../router/behaviour.js";
+import { deliveryOf } from "../router/context.js";
+import { PermanentError } from "../router/errors.js";
+import type { ReceivedEvent } from "../router/events.js";
+import { HOPS_HEADER } from "../router/headers.js";
+import type { Payload } from "../router/packet.js";
 import { parseOptions } from "../router/parse-options.js";
+import { isAnswer } from "../stanza/head.js";
+import { normaliseJid } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
-import { type Rule, ruleList } from "./options.js";
+import { conditionOf } from "./conditions.js";
+import { fill, kind } from "./fields.js";
+import { Hops } from "./hops.js";
+import { type ResolvedRule, type Rule, type RuleSettings, ruleList, ruleSettings } from "./options.js";
 
-/** A behaviour that sends each message on, unchanged, as the first rule for its claw says. */
-export function rules(input: readonly Rule[]): Behaviour<undefined> {
-  const list = parseOptions(ruleList, input, "rules");
-  return {
-    handle(event, _state, ctx): void {
-      if (event.type !== "received") return;
-      const rule = list.find(({ from }) => from === event.via.claw);
-      if (!rule) throw new StanzaError("service-unavailable", { text: "No rule matches this message" });
-      ctx.send(event.packet, { claw: rule.to });
+/**
+ * A behaviour that sends messages on, unchanged, as the first rule that matches says.
+ * @example rules([{ from: "xmpp", stanza: "message", to: "queue" }, { from: "queue", to: "xmpp" }])
+ */
+export function rules(input: readonly Rule[], settings: RuleSettings = {}): Behaviour<unknown> {
+  const list = parseOptions(ruleList, input, "rules").map((rule) => ({ rule, holds: conditionOf(rule) }));
+  const { unmatched, maxHops } = parseOptions(ruleSettings, settings, "rules");
+
+  function matching(event: ReceivedEvent): ResolvedRule[] {
+    const found: ResolvedRule[] = [];
+    for (const { rule, holds } of list) {
+      if (!holds(event) || (isMereResponse(event) && !rule.stanza)) continue;
+      found.push(rule);
+      if (!rule.continue) break;
+    }
+    return found;
+  }
+
+  const behaviour: Behaviour<Hops> = {
+    init: () => new Hops(),
+    handle(event, hops, ctx): void {
+      if (event.type === "connected") hops.connected(event);
+      if (event.type !== "received" || returnAnswer(event, ctx)) return;
+      const found = matching(event);
+      const counters = deliveryOf(ctx)?.origin?.port.counters;
+      if (found.length === 0) {
+        if (isMereResponse(event)) return;
+        if (counters) counters.unmatched++;
+        if (unmatched === "reject")
+          throw new StanzaError("service-unavailable", { text: "No rule matches this message" });
+      }
+      const count = hops.of(event) + 1;
+      const sends = found.flatMap((rule) => sendsOf(rule, event, count));
+      if (sends.length === 0 && counters) counters.dropped++;
+      else if (count > maxHops) throw new PermanentError(`the message circles: rules have sent it on ${maxHops} times`);
+      for (const send of sends) {
+        hops.sent(event, send.claw, count);
+        ctx.send(event.packet, send);
+      }
     },
   };
+  return behaviour as Behaviour<unknown>;
+}
+
+function sendsOf(
+  { to = [], keepHeaders }: ResolvedRule,
+  event: ReceivedEvent,
+  hops: number,
+): (SendOptions & { claw: string })[] {
+  const headers = { ...(keepHeaders && event.via.headers), [HOPS_HEADER]: String(hops) };
+  return to.map((target) => {
+    if (typeof target === "string") return { claw: target, headers };
+    const { claw, destination, key } = target;
+    return {
+      claw,
+      headers,
+      destination: destination && fill(destination, event, asName),
+      key: key && fill(key, event),
+    };
+  });
+}
+
+/** So that a stanza cannot add a path or a query to a URL. */
+function asName(value: string): string {
+  return value.replace(/[^\w.@-]+|^\.+$/g, (run) =>
+    Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"),
+  );
+}
+
+/** A webhook's "OK" is no message to pass on, unless a rule asks for it by `stanza: none`. */
+function isMereResponse(event: ReceivedEvent): boolean {
+  return event.via.headers?.[STATUS_HEADER] !== undefined && kind(event) === "none";
+}
+
+/** The answer to an iq that was passed on needs no rule: it goes back the way the iq came, addressed if need be. */
+function returnAnswer({ packet, via }: ReceivedEvent, ctx: Context): boolean {
+  const { head } = packet as Payload;
+  const delivery = deliveryOf(ctx);
+  if (!delivery || !isAnswer(head)) return false;
+  const open = delivery.core.openIqs.answeredBy({ ...head, id: head.id ?? via.id }, undefined, undefined);
+  if (!open || (via.jid !== undefined && via.jid !== normaliseJid(open.origin.packet.head?.to))) return false;
+  delivery.send(packet, {}, open.origin);
+  return true;
 }

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
 import { messageOf } from "../router/errors.js";
 import { manifest, packageRoot } from "./package.js";
+import { readText } from "./text-file.js";
 import { UsageError } from "./usage-error.js";
 
 /**
@@ -17,7 +18,12 @@ export async function importUserModule(path: string): Promise<Record<string, unk
   );
   const jiti = createJiti(import.meta.url, { alias, moduleCache: false, interopDefault: false });
   try {
-    return await jiti.import(path);
+    // Left to itself, jiti has Node import plain JavaScript, which Node then never loads again.
+    const source = readText(path);
+    return (await jiti.evalModule(source, { filename: path, async: true, forceTranspile: true })) as Record<
+      string,
+      unknown
+    >;
   } catch (cause) {
     const [reason = ""] = messageOf(cause).split("\nRequire stack:");
     throw new UsageError(`${path} does not load: ${reason.replace(/\s+/g, " ").trim()}`, { cause });

@@ -45,7 +45,7 @@ export interface Context {
   readonly signal: AbortSignal;
 }
 
-/** `"stop"` unless `stop` was given another; `"idle"` for an actor of `actorPer` that is ended. */
+/** `"stop"` unless `stop` was given another; `"idle"` for an actor of `actorPer` that is ended; `"reload"` under `--watch`. */
 export type StopReason = string | Error;
 
 export interface ActorInfo {

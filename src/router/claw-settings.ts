@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { loadJxt } from "../stanza/jxt.js";
 import { DEEPEST, DEFAULT_LIMITS } from "../xml/limits.js";
 import { FORMATS } from "./packet.js";
 import { positiveDuration, size } from "./units.js";
@@ -29,7 +30,17 @@ export const clawSettings = z.strictObject({
 export type ClawSettings = z.input<typeof clawSettings>;
 export type ResolvedSettings = z.output<typeof clawSettings>;
 
-export const formatOption = z.enum(FORMATS).default("xml").describe("How payloads are written");
+export const formatOption = z
+  .enum(FORMATS)
+  .superRefine((format, context) => {
+    try {
+      if (format === "jxt") loadJxt();
+    } catch (error) {
+      context.addIssue({ code: "custom", message: (error as Error).message });
+    }
+  })
+  .default("xml")
+  .describe("How payloads are written");
 
 /** Picks the common settings out of a claw's options, leaving its secrets behind. */
 export function settingsOf(options: ClawSettings): ClawSettings {

@@ -21,6 +21,10 @@ export class HandlerContext implements Context {
     this.log = delivery.core.log;
   }
 
+  static deliveryOf(ctx: Context): Delivery | undefined {
+    return #delivery in ctx ? ctx.#delivery : undefined;
+  }
+
   readonly send: Context["send"] = (data, to) => this.#delivery.send(data, sendOptions(to));
 
   readonly reply: Context["reply"] = (data) => {
@@ -51,3 +55,6 @@ export class HandlerContext implements Context {
     this.#abort.abort(reason);
   }
 }
+
+/** For the built-in behaviours, which need more of the router than a `Context` shows. */
+export const { deliveryOf } = HandlerContext;

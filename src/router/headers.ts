@@ -6,9 +6,13 @@ import type { Format, Payload } from "./packet.js";
 /** The routing key or record key of a received message. Names with a colon report on the transport, and are not sent. */
 export const KEY_HEADER = ":key";
 
+/** How often rules have sent a message on. */
+export const HOPS_HEADER = "snatch-hops";
+
 export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
   xml: "application/xml",
   json: "application/json",
+  jxt: "application/json",
   raw: "application/octet-stream",
 };
 

@@ -2,6 +2,7 @@
 import { fromJson, JsonFormError } from "../stanza/from-json.js";
 import { headOf, type StanzaHead } from "../stanza/head.js";
 import { toJson } from "../stanza/json.js";
+import { fromJxt, toJxt } from "../stanza/jxt.js";
 import { isNeutral, neutralise } from "../stanza/neutral.js";
 import { clone, type Element } from "../xml/element.js";
 import { asBuffer, toUtf8 } from "../xml/encoding.js";
@@ -9,7 +10,7 @@ import { TRUSTED, type XmlLimits } from "../xml/limits.js";
 import { encodeXml, parseDocument } from "../xml/parse.js";
 import { writeXml } from "../xml/write.js";
 
-export const FORMATS = ["xml", "json", "raw"] as const;
+export const FORMATS = ["xml", "json", "jxt", "raw"] as const;
 
 /** How a claw's payloads are written. */
 export type Format = (typeof FORMATS)[number];
@@ -64,7 +65,9 @@ export class Payload implements Packet {
       const markup = markupOf(root, source);
       return new Payload(format, converted ? markup : bytes, markup, root);
     }
-    const root = fromJson(parseJson(utf8, limits), limits.maxDepth);
+    const json = parseJson(utf8, limits);
+    const root =
+      format === "jxt" ? parseDocument(encodeXml(fromJxt(json)), limits).root : fromJson(json, limits.maxDepth);
     return new Payload(format, converted ? utf8 : bytes, markupOf(root, undefined), root);
   }
 
@@ -118,7 +121,9 @@ export class Payload implements Packet {
     if (format === this.format || format === "raw") return this;
     if (this.markup === undefined) return Payload.sniff(this.content).as(format);
     const tree = this.xml as Element;
-    return new Payload(format, format === "xml" ? this.markup : JSON.stringify(toJson(tree)), this.markup, tree);
+    if (format === "xml") return new Payload(format, this.markup, this.markup, tree);
+    const json = format === "jxt" ? toJxt(this.markup.toString()) : JSON.stringify(toJson(tree));
+    return new Payload(format, json, this.markup, tree);
   }
 
   /** Discards the views, with whatever a handler did to them. */

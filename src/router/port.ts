@@ -38,6 +38,7 @@ export class Port {
     retried: 0,
     deadLettered: 0,
     dropped: 0,
+    unmatched: 0,
     reconnects: 0,
   };
   readonly intake: Intake;
@@ -99,6 +100,11 @@ export class Port {
 
   destroy(): void {
     this.#supervisor.send({ type: "stop" });
+  }
+
+  /** Tells the behaviour that the claw is up, if it is. */
+  announce(link: Link | undefined = this.link): void {
+    if (link) Delivery.announce(this.core, { type: "connected", claw: this.name, ...sessionOf(link) });
   }
 
   /** `jid` must be normalised. */
@@ -172,13 +178,9 @@ export class Port {
     this.error = undefined;
     if (this.#wasUp) this.counters.reconnects++;
     this.#wasUp = true;
-    const session = {
-      ...(link.jid && { jid: link.jid }),
-      ...(link.resumed !== undefined && { resumed: link.resumed }),
-    };
-    this.log.info(session, "connected");
+    this.log.info(sessionOf(link), "connected");
     this.outbox.attach(link);
-    Delivery.announce(this.core, { type: "connected", claw: this.name, ...session });
+    this.announce(link);
     if (this.link === link) this.intake.attach(link);
     this.core.clawChanged();
   }
@@ -226,4 +228,8 @@ export class Port {
     this.outbox.close(reason, false);
     this.#endAttempt(reason, false);
   }
+}
+
+function sessionOf({ jid, resumed }: Link): Pick<Link, "jid" | "resumed"> {
+  return { ...(jid && { jid }), ...(resumed !== undefined && { resumed }) };
 }

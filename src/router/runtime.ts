@@ -1,6 +1,6 @@
 import type { Element } from "../xml/element.js";
 import { Actors } from "./actors.js";
-import { isBehaviour, type RequestOptions, type Sendable, type StopReason } from "./behaviour.js";
+import { type Behaviour, isBehaviour, type RequestOptions, type Sendable, type StopReason } from "./behaviour.js";
 import { sendOptions } from "./context.js";
 import type { Core } from "./core.js";
 import { Dispatcher } from "./dispatcher.js";
@@ -9,6 +9,7 @@ import { type Logger, standardError } from "./log.js";
 import { OpenIqs } from "./open-iqs.js";
 import { OptionsError, parseOptions } from "./parse-options.js";
 import { Port } from "./port.js";
+import { replaceBehaviour } from "./replace.js";
 import { Requests } from "./requests.js";
 import type { Router, RouterOptions } from "./router.js";
 import { type ResolvedRouterSettings, routerSettings } from "./router-settings.js";
@@ -28,7 +29,7 @@ export class Runtime implements Router, Core {
   readonly requests: Requests = new Requests(this);
   readonly openIqs: OpenIqs = new OpenIqs(this);
   readonly routes: Routes;
-  readonly actors: Actors;
+  actors: Actors;
   readonly dispatcher: Dispatcher;
   state: RouterStatus["state"] = "idle";
   readonly #stopped = deferred<StopReason>();
@@ -107,6 +108,10 @@ export class Runtime implements Router, Core {
       this.state = "stopped";
       this.#stopped.resolve(reason);
     });
+  }
+
+  replaceBehaviour(behaviour: Behaviour): Promise<void> {
+    return replaceBehaviour(this, behaviour);
   }
 
   clawChanged(): void {

@@ -12,6 +12,8 @@ export interface ClawCounters {
   deadLettered: number;
   /** Messages that failed for good with no dead-letter place, whether or not their sender could be told. */
   dropped: number;
+  /** Messages that no rule matched. */
+  unmatched: number;
   reconnects: number;
 }
 

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=node_modules/snatch-router/snatch.schema.json
 behaviour: ./src/__name__.ts
 args:
   greeting: Hello

@@ -8,7 +8,7 @@ export async function openProxy(target: number) {
   const sockets = new Set();
   const server = createServer({ noDelay: true }, (client) => {
     if (proxy.refusing) return client.resetAndDestroy();
-    const upstream = connect({ port: target, host: "127.0.0.1", noDelay: true });
+    const upstream = connect({ port: proxy.target, host: "127.0.0.1", noDelay: true });
     proxy.accepted++;
     for (const [from, to, direction] of [
       [client, upstream, "up"],
@@ -26,6 +26,7 @@ export async function openProxy(target: number) {
   });
   const proxy = {
     port: await freePort(),
+    target,
     accepted: 0,
     /** While set, bytes vanish and no close is passed on. */
     stalled: false,

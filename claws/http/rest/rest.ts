@@ -4,6 +4,8 @@ import { listen } from "../../../src/http/listener.js";
 import type { Claw, ClawHost, Link, Outgoing } from "../../../src/router/claw.js";
 import { settingsOf } from "../../../src/router/claw-settings.js";
 import { PermanentError } from "../../../src/router/errors.js";
+import type { MessageHeaders } from "../../../src/router/events.js";
+import { HOPS_HEADER } from "../../../src/router/headers.js";
 import { type Format, Payload } from "../../../src/router/packet.js";
 import { parseOptions } from "../../../src/router/parse-options.js";
 import { charsetOf } from "../../../src/xml/encoding.js";
@@ -45,7 +47,7 @@ async function openRest(host: ClawHost, options: ResolvedRestOptions): Promise<L
           payload: payloadOf(answer, format, host),
           exchange: path,
           id: message.id,
-          headers: { ...fromHttpHeaders(answer.headers), [STATUS_HEADER]: String(answer.status) },
+          headers: { ...fromHttpHeaders(answer.headers), ...hopsOf(message), [STATUS_HEADER]: String(answer.status) },
         }),
       );
     }
@@ -74,4 +76,10 @@ function payloadOf({ body, headers }: Answer, format: Format, { limits }: ClawHo
   } catch {
     return Payload.raw(body);
   }
+}
+
+/** A response takes over its request's count, so that rules notice a server that sends everything back. */
+function hopsOf({ headers }: Outgoing): MessageHeaders | undefined {
+  const hops = headers?.[HOPS_HEADER];
+  return hops === undefined ? undefined : { [HOPS_HEADER]: hops };
 }

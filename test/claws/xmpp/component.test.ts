@@ -6,10 +6,26 @@ import { deferred } from "../../../src/router/timing.js";
 import { makeCertificates } from "../../servers/certificates.js";
 import { tempFolder } from "../../servers/daemon.js";
 import { describeWith } from "../../servers/needs.js";
-import { componentPeer, streamError } from "../../support/component-peer.js";
+import { proxyTo } from "../../servers/proxy.js";
 import { chat } from "../../support/fake-claw.js";
 import { onReceived, readyRouter, testRouter } from "../../support/router.js";
+import { refusing, stubForTest } from "../../support/stub.js";
 import { until } from "../../support/until.js";
+
+const streamError = (condition) =>
+  `<stream:error><${condition} xmlns="urn:ietf:params:xml:ns:xmpp-streams"/></stream:error></stream:stream>`;
+
+/** The stub behind a proxy that keeps the bytes which the claw writes. */
+async function componentPeer(options = {}) {
+  const stub = await stubForTest({ password: "hunter-two", ...options });
+  const proxy = await proxyTo(stub.port);
+  const peer = { proxy, bytes: "", elements: stub.history, write: stub.send };
+  proxy.edit = (data, direction) => {
+    if (direction === "up") peer.bytes += data;
+    return data;
+  };
+  return Object.assign(peer, { options: { port: proxy.port, domain: "c.test", secret: "hunter-two" } });
+}
 
 async function connected(options = {}, handle = undefined) {
   const peer = await componentPeer();
@@ -20,7 +36,7 @@ async function connected(options = {}, handle = undefined) {
 
 it("proves the secret with the SHA-1 of the stream's id and the secret", async () => {
   const { named } = await connected();
-  expect(named("handshake")[0].getText()).toBe("3d99ecdac173f56ddd233ad0636c328af16d245b");
+  expect(named("handshake")[0].getText()).toBe("70b32fb9c3a91d5ae5147b4775a166ec7b1c1111");
 });
 
 it("sends from its own domain where a stanza names no sender, pings too", async () => {
@@ -63,7 +79,7 @@ it("refuses a stanza above maxSendSize once, and sends the next", async () => {
   await expect(router.send(message({ to: "a@test" }, "x".repeat(2000)))).rejects.toThrow(PermanentError);
   await router.send(message({ to: "a@test" }, "tab\t, line\n, 😀"));
   expect(named("message").map((stanza) => stanza.getChildText("body"))).toEqual(["tab\t, line\n, 😀"]);
-  expect(peer.sockets).toHaveLength(1);
+  expect(peer.proxy.accepted).toBe(1);
 });
 
 it("masks secrets in the traffic log", async () => {
@@ -71,11 +87,13 @@ it("masks secrets in the traffic log", async () => {
   await router.send(message({ to: "a@test" }, "visible", xml("x", {}, xml("password", {}, "open sesame"))));
   const traffic = logged.map((line) => line.xml).join("\n");
   expect(traffic).toMatch(/<handshake>\*\*\*<.*visible.*<password>\*\*\*</s);
-  expect(JSON.stringify(logged)).not.toMatch(/sesame|hunter-two|3d99ec/);
+  expect(JSON.stringify(logged)).not.toMatch(/sesame|hunter-two|70b32f/);
 });
 
 it("tries again, with growing waits, after refusals that can clear", async () => {
-  const peer = await componentPeer({ refusals: ["conflict", "system-shutdown", "conflict", "system-shutdown"] });
+  const peer = await componentPeer({
+    intercept: refusing("handshake", ["conflict", "system-shutdown", "conflict", "system-shutdown"]),
+  });
   const { logged } = await readyRouter({ claws: { xmpp: xmppComponent({ ...peer.options, reconnect: { min: 10 } }) } });
   const delays = logged.map(({ delay }) => delay).filter(Boolean);
   expect(delays).toHaveLength(4);
@@ -111,7 +129,7 @@ it("does not take a paused link for a dead one", async () => {
   await until(() => peer.bytes.endsWith("\n".repeat(15)));
   gate.resolve();
   await receivedAtLeast(2);
-  expect(peer.sockets).toHaveLength(1);
+  expect(peer.proxy.accepted).toBe(1);
 });
 
 describeWith(["openssl"], "the component claw over TLS", () => {
@@ -119,13 +137,14 @@ describeWith(["openssl"], "the component claw over TLS", () => {
     const folder = tempFolder("tls");
     onTestFinished(() => rmSync(folder, { recursive: true }));
     const tls = makeCertificates(folder);
-    const peer = await componentPeer({ tls });
+    const peer = await componentPeer({ tls: { cert: tls.cert, key: tls.key } });
     const untrusting = testRouter({ claws: { xmpp: xmppComponent({ ...peer.options, tls: true }) } });
     await expect(untrusting.router.ready()).rejects.toThrow(/certificate is refused.*tls\.ca/);
-    expect(peer.bytes).toBe("");
+    expect(peer.elements).toEqual([]);
 
     const { router } = await readyRouter({ claws: { xmpp: xmppComponent({ ...peer.options, tls: { ca: tls.ca } }) } });
     await router.send(message({ to: "a@test" }, "private"));
-    expect(peer.bytes).toContain("private");
+    expect(String(peer.elements)).toContain("private");
+    expect(peer.bytes).not.toContain("private");
   });
 });

@@ -1,0 +1,43 @@
+import type { Command } from "commander";
+import { messageOf } from "../../src/router/errors.js";
+import { printable } from "../../src/router/log.js";
+import { parseOptions } from "../../src/router/parse-options.js";
+import { positiveDuration } from "../../src/router/units.js";
+import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
+import { EXIT } from "../exit.js";
+import { probe } from "../probe.js";
+
+interface CheckFlags extends ConfigFlags {
+  readonly connect?: boolean;
+  readonly timeout: string;
+}
+
+export function checkCommand(program: Command): void {
+  withConfigFlags(program.command("check"))
+    .description("list every problem in a config file; nothing connects unless you ask")
+    .option("--connect", "also open each claw once, and say what fails")
+    .option("--timeout <duration>", "how long each claw may take", "15s")
+    .addHelpText("after", "\nExample:\n  snatch check bridge.yaml --env-file .env --connect")
+    .action(check);
+}
+
+async function check(file: string, flags: CheckFlags): Promise<void> {
+  const timeout = parseOptions(positiveDuration, flags.timeout, "--timeout");
+  const { entries } = await enterConfig(file, flags);
+  const claws = Object.entries(entries);
+  console.log(
+    printable(
+      `${file} is sound; its claws are ${claws.map(([name, { claw }]) => `${name} (${claw.type})`).join(", ")}`,
+    ),
+  );
+  if (!flags.connect) return;
+
+  const outcomes = await Promise.allSettled(claws.map(([name, entry]) => probe(name, entry, timeout)));
+  for (const [index, outcome] of outcomes.entries()) {
+    const [name] = claws[index] as [string, unknown];
+    console.log(
+      printable(outcome.status === "fulfilled" ? `ok      ${name}` : `FAILED  ${name}: ${messageOf(outcome.reason)}`),
+    );
+    if (outcome.status === "rejected") process.exitCode = EXIT.failure;
+  }
+}

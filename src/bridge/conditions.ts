@@ -1,0 +1,43 @@
+import type { ReceivedEvent } from "../router/events.js";
+import { type JidMatcher, jidPattern } from "../stanza/jid-pattern.js";
+import { fits } from "../stanza/wildcard.js";
+import { addressee, kind, namespaces, sender, type } from "./fields.js";
+import type { ResolvedRule } from "./options.js";
+
+type Condition = (event: ReceivedEvent) => boolean;
+type Read = (event: ReceivedEvent) => string | undefined;
+
+/** True for a message that meets all of the rule's conditions. */
+export function conditionOf(rule: ResolvedRule): Condition {
+  const { namespace } = rule;
+  const conditions = [
+    rule.from && among(rule.from, ({ via }) => via.claw),
+    rule.stanza && among(rule.stanza, kind),
+    rule.type && among(rule.type, type),
+    rule.sender && fitting(rule.sender, sender),
+    rule.addressee && fitting(rule.addressee, addressee),
+    namespace && ((event: ReceivedEvent) => namespaces(event).some((uri) => namespace.includes(uri))),
+    rule.body === undefined ? undefined : withBody(rule.body),
+  ].filter((condition) => condition !== undefined);
+  return (event) => conditions.every((holds) => holds(event));
+}
+
+function among(wanted: readonly (string | undefined)[], read: Read): Condition {
+  return (event) => wanted.includes(read(event));
+}
+
+function fitting(patterns: readonly string[], read: Read): Condition {
+  const matchers = patterns.map((pattern) => jidPattern(pattern) as JidMatcher);
+  return (event) => {
+    const jid = read(event);
+    return jid !== undefined && matchers.some((matches) => matches(jid));
+  };
+}
+
+function withBody(wanted: NonNullable<ResolvedRule["body"]>): Condition {
+  const pattern = typeof wanted === "string" ? wanted.split("*") : new RegExp(wanted.regex, "u");
+  return ({ packet }) => {
+    const body = packet.xml?.getChildText("body") ?? undefined;
+    return body !== undefined && (pattern instanceof RegExp ? pattern.test(body) : fits(body, pattern));
+  };
+}

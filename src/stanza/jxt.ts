@@ -1,0 +1,56 @@
+import type { JXT, Stanzas } from "stanza";
+import { JsonFormError } from "./from-json.js";
+import { isStanzaKind, type StanzaKind } from "./head.js";
+import { qualified } from "./neutral.js";
+import { requireOptional } from "./optional.js";
+
+type Fields = Record<string, unknown>;
+
+let loaded: { readonly registry: JXT.Registry; readonly parse: typeof JXT.parse } | undefined;
+
+/** Throws the install command if StanzaJS is missing. */
+export function loadJxt(): NonNullable<typeof loaded> {
+  if (loaded) return loaded;
+  const library = requireOptional<{ JXT: typeof JXT; Stanzas: typeof Stanzas }>("stanza", "the format jxt", "12");
+  const registry = new library.JXT.Registry();
+  registry.define(library.Stanzas.default);
+  loaded = { registry, parse: library.JXT.parse };
+  return loaded;
+}
+
+/** StanzaJS's JSON. It does not say which kind of stanza it is, so `stanza` is added where that cannot be told. */
+export function toJxt(markup: string): string {
+  const { registry, parse } = loadJxt();
+  const element = parse(qualified(markup));
+  const json: Fields | undefined = registry.import(element);
+  if (!json) throw new JsonFormError(`StanzaJS has no definition for <${element.name}>; use the format json`);
+  const unclear = isStanzaKind(element.name) && kindOf(json) !== element.name;
+  return JSON.stringify(unclear ? { stanza: element.name, ...json } : json);
+}
+
+export function fromJxt(value: unknown): string {
+  if (typeof value !== "object" || value === null || Array.isArray(value))
+    throw new JsonFormError("the JSON must be one object");
+  const { stanza = kindOf(value as Fields), ...json } = revived(value) as Fields;
+  if (!isStanzaKind(String(stanza))) throw new JsonFormError('"stanza" must be "message", "presence" or "iq"');
+  try {
+    return String(loadJxt().registry.export(String(stanza), json));
+  } catch (cause) {
+    throw new JsonFormError(`StanzaJS cannot write this ${stanza}: ${(cause as Error).message}`, { cause });
+  }
+}
+
+function kindOf(json: Fields): StanzaKind {
+  const type = String(json.type);
+  const asksPubsub = json.pubsub !== undefined && (json.pubsub as Fields | null)?.context !== "event";
+  if (["get", "set", "result", "error"].includes(type) || asksPubsub) return "iq";
+  const ofPresence =
+    /^(?:unavailable|probe|(?:un)?subscribed?)$/.test(type) || "priority" in json || "show" in json || "status" in json;
+  return ofPresence ? "presence" : "message";
+}
+
+/** Binary fields pass through JSON as `{ type: "Buffer", data }`. */
+function revived(value: object): unknown {
+  const isBuffer = (inner: Fields | null): boolean => inner?.type === "Buffer" && Array.isArray(inner.data);
+  return JSON.parse(JSON.stringify(value), (_key, inner) => (isBuffer(inner) ? Buffer.from(inner.data) : inner));
+}
