@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { freePort } from "../servers/daemon.js";
 import { folderWith, runningRouter, snatch } from "../support/cli.js";
-import { componentPeer } from "../support/component-peer.js";
 import { chat } from "../support/fake-claw.js";
+import { stubForTest } from "../support/stub.js";
 
 const REST = "behaviour: ./lib/desk.ts\nargs: { name: desk }\nclaws:\n  http: { type: rest, port: ${PORT} }\n";
 
@@ -60,8 +60,8 @@ it("drains and exits with 1 after an error that nothing caught", async () => {
 });
 
 it("exits with 1, naming the cure, when a claw fails for good", async () => {
-  const peer = await componentPeer({ refusals: ["not-authorized"] });
-  const env = { XMPP_PORT: peer.options.port, XMPP_DOMAIN: "c.test", XMPP_SECRET: "hunter-two" };
+  const stub = await stubForTest();
+  const env = { XMPP_PORT: stub.port, XMPP_DOMAIN: "c.test", XMPP_SECRET: "hunter-two" };
   const { code, stderr } = await snatch(["run", "examples/echo/snatch.yaml"], { env }).ended;
   expect(code).toBe(1);
   expect(stderr).toMatch(/check \\"secret\\"/);
@@ -69,12 +69,12 @@ it("exits with 1, naming the cure, when a claw fails for good", async () => {
 });
 
 it("runs the echo example, which answers bodies and nothing else", async () => {
-  const peer = await componentPeer();
-  const env = { XMPP_PORT: peer.options.port, XMPP_DOMAIN: "desk.test", XMPP_SECRET: "0123" };
+  const stub = await stubForTest({ password: "0123" });
+  const env = { XMPP_PORT: stub.port, XMPP_DOMAIN: "desk.test", XMPP_SECRET: "0123" };
   await runningRouter("examples/echo/snatch.yaml", { env });
-  peer.write(`${chat("no").replace('chat"', 'error"')}<message from="a@b" to="desk.test"/>${chat("é &lt; 😀")}`);
+  stub.send(`${chat("no").replace('chat"', 'error"')}<message from="a@b" to="desk.test"/>${chat("é &lt; 😀")}`);
   await expect
-    .poll(() => peer.elements.slice(1).map((stanza) => [stanza.attrs.to, stanza.getChildText("body")]))
+    .poll(() => stub.history.slice(1).map((stanza) => [stanza.attrs.to, stanza.getChildText("body")]))
     .toEqual([["mina@chat.test/phone", "é < 😀"]]);
 });
 

@@ -128,7 +128,7 @@ describe.each(["tcp", "websocket", "bosh"])("on %s", (transport) => {
     stub.send(chat("x".repeat(3000)) + chat("é😀"));
     await expect(router.send(to("x".repeat(2000)))).rejects.toThrow(/maxSendSize/);
     await router.send('<message from="boss@localhost" to="mina@localhost"><body>next</body></message>');
-    await until(() => received().length > 0);
+    await until(() => received().length > 0 && named(stub, "message").length === 2);
     expect([received().map(bodyOf), links(events).length]).toEqual([["é😀"], 1]);
     expect(named(stub, "message").map(({ attrs }) => [attrs.type, attrs.from])).toEqual(
       expect.arrayContaining([
