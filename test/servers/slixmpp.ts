@@ -11,8 +11,8 @@ import { PASSWORD } from "./xmpp.js";
 const SCRIPT = fileURLToPath(new URL("slixmpp_user.py", import.meta.url));
 
 /** Logs an independent client in to a server, until the end of the test. */
-export async function slixmppUser(server, jid = "mina@localhost/phone") {
-  const child = spawn(PYTHON, [SCRIPT, jid, PASSWORD, String(server.ports.client), server.certificates.ca]);
+export async function slixmppUser(server, jid = "mina@localhost/phone", password = PASSWORD) {
+  const child = spawn(PYTHON, [SCRIPT, jid, password, String(server.ports.client), server.certificates.ca]);
   const closed = once(child, "close");
   const stanzas = [];
   let online = false;

@@ -1,0 +1,169 @@
+import { once } from "node:events";
+import { connect } from "node:net";
+import { client, xml } from "@xmpp/client";
+import { component } from "@xmpp/component";
+import { boshClient } from "snatch-router/testing";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { makeCertificates } from "../servers/certificates.js";
+import { describeWith, serverForSuite } from "../servers/needs.js";
+import { startProsody } from "../servers/prosody.js";
+import { slixmppUser } from "../servers/slixmpp.js";
+import { PASSWORD } from "../servers/xmpp.js";
+import { folderWith, snatch, succeed } from "../support/cli.js";
+import { stubForTest } from "../support/stub.js";
+import { until } from "../support/until.js";
+
+/** A bare socket that has opened a stream. */
+async function rawClient(port) {
+  const socket = connect(port, "127.0.0.1").on("error", () => {});
+  const raw = { socket, text: "", reads: 0, sees: (pattern) => until(() => pattern.test(raw.text)) };
+  socket.setEncoding("utf8").on("data", (text) => Object.assign(raw, { text: raw.text + text, reads: raw.reads + 1 }));
+  onTestFinished(() => void socket.destroy());
+  socket.write('<stream:stream xmlns="jabber:client" xmlns:stream="http://etherx.jabber.org/streams" to="localhost">');
+  await raw.sees(/features/);
+  return raw;
+}
+
+const legacyLogin = (password) =>
+  `<iq type="set" id="a"><query xmlns="jabber:iq:auth"><username>u</username><password>${password}</password><resource>r</resource></query></iq>`;
+
+async function online(entity) {
+  const stanzas = [];
+  entity.on("stanza", (stanza) => stanzas.push(stanza)).on("error", () => {});
+  onTestFinished(() => entity.stop());
+  await entity.start();
+  return { send: (stanza) => entity.send(stanza), bodies: () => stanzas.flatMap((s) => s.getChildText("body") ?? []) };
+}
+
+describeWith(["curl"], "snatch stub", () => {
+  it("is stubbed, sent to and verified by curl", async () => {
+    const [, port, httpPort] = await snatch(["stub", "-p", "0", "-h", "0", "-l", "INFO"]).prints(
+      /"port":(\d+),"httpPort":(\d+)/,
+    );
+    const curl = (path, body) =>
+      succeed("curl", ["-s", "-w", " %{http_code}", "--data", body, `http://127.0.0.1:${httpPort}${path}`]);
+    expect(await curl("/for?id=m1", '<message id="as-written"/>')).toBe(" 201");
+    expect(await curl("/for?query=urn:q", '<iq type="result"><a>1 &lt; 2<b/></a></iq>')).toBe(" 201");
+    expect(await curl("/for?xmlns=urn:x", '<iq type="error"/>')).toBe(" 201");
+    for (const path of ["/for", "/for?id=1&query=2", "/other"]) expect(await curl(path, "<a/>")).toBe(" 400");
+
+    const raw = await rawClient(Number(port));
+    raw.socket.write(legacyLogin("password"));
+    raw.socket.write('<message id="m1" to="a@b"/><iq id="q" type="get"><query xmlns="urn:q"/></iq>');
+    raw.socket.write('<iq id="x" type="set"><x xmlns="urn:x"/></iq>');
+    await raw.sees(/as-written.*id="q"><a>1 &lt; 2<b\/>.*type="error" id="x"/);
+    expect(await curl("/send", "<presence from='a@b'/>")).toBe(" 200");
+    await raw.sees(/<presence from='a@b'\/>$/);
+    expect(await curl("/verify", '<message id="*" to="a@b"/>')).toBe("true 200");
+    expect(await curl("/verify", '<message id="m1"/>')).toBe("false 200");
+  });
+});
+
+it("ends the stream after a wrong legacy password", async () => {
+  const raw = await rawClient((await stubForTest()).port);
+  raw.socket.write(legacyLogin("wrong"));
+  await once(raw.socket, "close");
+  expect(raw.text).toMatch(/type="error".*<\/stream:stream>$/);
+});
+
+it("waits for stanzas, and tells the last from the rest", async () => {
+  const stub = await stubForTest();
+  const raw = await rawClient(stub.port);
+  const waiting = stub.waitFor("ro*");
+  raw.socket.write('<iq id="roster1" type="get"/><presence/>');
+  expect([(await waiting).name, await stub.lastReceived("<presence/>")]).toEqual(["iq", true]);
+  const asked = '<iq id="*" type="get"/>';
+  expect([await stub.received(asked), await stub.lastReceived(asked, 0)]).toEqual([true, false]);
+  await expect(stub.waitFor("other", 10)).rejects.toThrow(/no stanza with the id other/);
+});
+
+it("as the current Stabber, matches subsets and globs, and uses a verified stanza up", async () => {
+  const stub = await stubForTest({ stabber: "current", timeout: 300 });
+  const raw = await rawClient(stub.port);
+  stub.for({ id: "message:m*" }, '<message id="replaced"/>');
+  raw.socket.write('<message id="m1" to="mina@chat.test"><body>yo</body></message>');
+  await raw.sees(/<message id="m1"\/>/);
+  expect([await stub.verify('<message to="mina@*"/>'), await stub.verify("<message/>")]).toEqual([true, false]);
+});
+
+it("splits, delays, stalls and cuts on demand", async () => {
+  const stub = await stubForTest();
+  const raw = await rawClient(stub.port);
+  raw.socket.write("<presence/>");
+  await stub.received("<presence/>");
+  const [reads, began] = [raw.reads, Date.now()];
+  stub.fault({ split: 3, delay: 50 });
+  stub.send("<message><body>é😀</body></message>");
+  await raw.sees(/é😀<\/body><\/message>/);
+  expect([raw.reads - reads > 1, Date.now() - began >= 45]).toEqual([true, true]);
+
+  stub.fault({ stall: true });
+  raw.socket.write("<message/>");
+  expect(await stub.received("<message/>", 100)).toBe(false);
+  stub.fault({ stall: false });
+  expect(await stub.received("<message/>")).toBe(true);
+  stub.cut();
+  await until(() => raw.socket.destroyed);
+  expect(raw.text).not.toContain("</stream:stream>");
+});
+
+describeWith(["slixmpp", "openssl"], "independent clients", () => {
+  it("log in to the stub and write to each other", async () => {
+    const certificates = makeCertificates(folderWith());
+    const stub = await stubForTest({ password: "password", tls: { cert: certificates.cert, key: certificates.key } });
+    const mina = await slixmppUser({ ports: { client: stub.port }, certificates }, "mina@localhost/phone", "password");
+    const service = stub.client("websocket").url;
+    const omar = await online(client({ service, domain: "localhost", username: "omar", password: "password" }));
+    const desk = await online(
+      component({ service: `xmpp://127.0.0.1:${stub.port}`, domain: "desk.localhost", password: "password" }),
+    );
+    mina.send('<message to="omar@localhost"><body>to omar</body></message>');
+    await omar.send(xml("message", { to: "help@desk.localhost" }, xml("body", {}, "to desk")));
+    await desk.send(xml("message", { to: mina.jid }, xml("body", {}, "to mina")));
+    await expect
+      .poll(() => [omar, desk, mina].flatMap((user) => user.bodies()))
+      .toEqual(["to omar", "to desk", "to mina"]);
+  });
+});
+
+function boshFor(url) {
+  const bosh = boshClient(url);
+  onTestFinished(bosh.close);
+  return bosh;
+}
+
+describe("the BOSH client, on the stub", () => {
+  it("makes each request by hand", async () => {
+    const bosh = boshFor((await stubForTest()).client("bosh").url);
+    expect((await bosh.open("localhost", { wait: 1 })).body.attrs).toMatchObject({
+      wait: "1",
+      sid: expect.any(String),
+    });
+    const { status, body } = await bosh.request({ rid: 1 });
+    expect([status, body.attrs.condition]).toEqual([200, "item-not-found"]);
+  });
+
+  it("meets the load that is set", async () => {
+    const load = { echo: 3, roster: 5, messagesPerMinute: 6000, presencesPerMinute: 6000 };
+    const bosh = boshFor((await stubForTest({ load })).client("bosh").url);
+    await bosh.login("mina@localhost", "password");
+    bosh.send('<iq type="get" id="r"><query xmlns="jabber:iq:roster"/></iq>');
+    bosh.send('<message id="mine" to="a@b"/>');
+    for (const _ of [1, 2, 3]) await bosh.expect('<message id="mine" from="a@b"/>');
+    expect((await bosh.expect('<iq id="r"/>')).getChild("query").children).toHaveLength(5);
+    await bosh.expect("<message><body>Message *</body></message>");
+    await bosh.expect('<presence from="contact*"/>');
+    await expect(bosh.expect('<message id="mine"/>', 0)).rejects.toThrow(/nothing that came fits/);
+  });
+});
+
+describeWith(["prosody", "openssl"], "the BOSH client, on Prosody", () => {
+  const prosody = serverForSuite(() => startProsody((settings) => `consider_bosh_secure = true\n${settings}`));
+
+  it("logs in and gets its own message", async () => {
+    const bosh = boshFor(`http://127.0.0.1:${prosody.ports.http}/http-bind`);
+    const jid = await bosh.login("mina@localhost", PASSWORD);
+    bosh.send(`<message to="${jid}"><body>Hello</body></message>`);
+    expect((await bosh.expect("<message><body>Hello</body></message>")).attrs.from).toBe(jid);
+  });
+});
