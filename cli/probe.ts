@@ -1,15 +1,31 @@
 import { once } from "node:events";
 import { connect } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { partsOf } from "../src/net/url.js";
 import type { Claw, ClawHost } from "../src/router/claw.js";
-import { TimeoutError } from "../src/router/errors.js";
+import { PermanentError, TimeoutError } from "../src/router/errors.js";
 import { silent } from "../src/router/log.js";
 import { deferred } from "../src/router/timing.js";
 import { DEFAULT_LIMITS } from "../src/xml/limits.js";
 import type { ClawEntry } from "./config/claws.js";
 
-/** Opens a claw once and closes it, acknowledging nothing. Rejects with what went wrong. */
+/** A server that has just started may refuse for a moment, as Kafka does while it loads a group. */
+const ATTEMPTS = 4;
+const PAUSE = 500;
+
+/** Opens a claw and closes it, acknowledging nothing. Rejects with what went wrong. */
 export async function probe(name: string, entry: ClawEntry, timeout: number): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await probeOnce(name, entry, timeout);
+    } catch (error) {
+      if (attempt === ATTEMPTS || error instanceof PermanentError || error instanceof TimeoutError) throw error;
+      await sleep(PAUSE);
+    }
+  }
+}
+
+async function probeOnce(name: string, entry: ClawEntry, timeout: number): Promise<void> {
   const abort = new AbortController();
   const failure = deferred<never>();
   const timer = setTimeout(() => failure.reject(new TimeoutError(`no link after ${timeout} ms`)), timeout);

@@ -1,5 +1,6 @@
 import type { ReceivedEvent } from "../router/events.js";
 import type { Payload } from "../router/packet.js";
+import { typeOf } from "../stanza/head.js";
 import { normaliseJid, tryJid } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
 
@@ -11,10 +12,9 @@ export const sender = ({ via }: ReceivedEvent): string | undefined => via.jid;
 export const addressee = (event: ReceivedEvent): string | undefined => normaliseJid(headOf(event)?.to);
 export const kind = (event: ReceivedEvent): string => headOf(event)?.kind ?? "none";
 
-/** With the names that RFC 6121 gives to a missing one. */
 export function type(event: ReceivedEvent): string | undefined {
   const head = headOf(event);
-  return head && (head.type ?? { message: "normal", presence: "available", iq: undefined }[head.kind]);
+  return head && typeOf(head);
 }
 
 export function namespaces({ packet }: ReceivedEvent): string[] {

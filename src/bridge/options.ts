@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { jidPatternOption } from "../http/options.js";
 import { oneOrMore } from "../router/claw-settings.js";
+import { jidPatternOption } from "../router/router-settings.js";
 import { problemWith } from "./fields.js";
 
 const template = z.string().superRefine((text, context) => {

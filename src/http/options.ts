@@ -1,10 +1,5 @@
 import { z } from "zod";
 import { port, positiveDuration } from "../router/units.js";
-import { jidPattern } from "../stanza/jid-pattern.js";
-
-export const jidPatternOption = z
-  .string()
-  .refine((text) => jidPattern(text) !== undefined, "expected a JID, in which * stands for any text");
 
 export const tokenOption = z
   .string()

@@ -1,8 +1,13 @@
 import { z } from "zod";
 import { normaliseJid } from "../stanza/jid.js";
+import { jidPattern } from "../stanza/jid-pattern.js";
 import { positiveDuration } from "./units.js";
 
 export const jidOption = z.string().refine((text) => normaliseJid(text) !== undefined, "expected a JID");
+
+export const jidPatternOption = z
+  .string()
+  .refine((text) => jidPattern(text) !== undefined, "expected a JID, in which * stands for any text");
 
 /** The router's options that are plain data, and so can also stand in a config file. */
 export const routerSettings = z.strictObject({

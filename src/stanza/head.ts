@@ -25,6 +25,11 @@ function text(value: unknown): string | undefined {
   return typeof value === "string" ? value : value?.toString();
 }
 
+/** With the names that RFC 6121 gives to a missing one. */
+export function typeOf({ kind, type }: StanzaHead): string | undefined {
+  return type ?? { message: "normal", presence: "available", iq: undefined }[kind];
+}
+
 /** An iq `get` or `set`, which is owed exactly one answer (RFC 6120 §8.2.3). */
 export function isRequest(head: StanzaHead | undefined): head is StanzaHead & { kind: "iq" } {
   return head?.kind === "iq" && (head.type === "get" || head.type === "set");

@@ -52,5 +52,26 @@ function kindOf(json: Fields): StanzaKind {
 /** Binary fields pass through JSON as `{ type: "Buffer", data }`. */
 function revived(value: object): unknown {
   const isBuffer = (inner: Fields | null): boolean => inner?.type === "Buffer" && Array.isArray(inner.data);
-  return JSON.parse(JSON.stringify(value), (_key, inner) => (isBuffer(inner) ? Buffer.from(inner.data) : inner));
+  const { lang = "" } = value as Fields;
+  return JSON.parse(JSON.stringify(value), (_key, inner) =>
+    isBuffer(inner) ? Buffer.from(inner.data) : withEachTextOnce(inner, lang),
+  );
+}
+
+const TRANSLATIONS = Object.entries({
+  body: "alternateLanguageBodies",
+  subject: "alternateLanguageSubjects",
+  status: "alternateLanguageStatuses",
+  text: "alternateLanguageText",
+});
+
+/** StanzaJS reads a text into a field and into its list of translations, and would write the two joined. */
+function withEachTextOnce(fields: Fields | null, lang: unknown): Fields | null {
+  for (const [own, list] of TRANSLATIONS) {
+    const translations = fields?.[list];
+    if (fields?.[own] === undefined || !Array.isArray(translations)) continue;
+    if (translations.some((entry) => entry?.value === fields[own])) delete fields[own];
+    else fields[list] = translations.filter((entry) => (entry?.lang ?? "") !== lang);
+  }
+  return fields;
 }

@@ -57,6 +57,15 @@ export function clone(element: Element): Element {
   );
 }
 
+/** A copy that stands alone: it declares the prefixes that its ancestors did. */
+export function detached(element: Element): Element {
+  const copy = clone(element);
+  for (let ancestor = element.parent; ancestor; ancestor = ancestor.parent) {
+    for (const name in ancestor.attrs) if (name.startsWith("xmlns:")) copy.attrs[name] ??= ancestor.attrs[name];
+  }
+  return copy;
+}
+
 /** A copy without whitespace-only text at any depth. Other text is not trimmed. */
 export function cleanSpaces(element: Element): Element {
   return xml(

@@ -30,7 +30,7 @@ claws:
   - { from: xmpp, stanza: [message, iq], to: events }
   - { from: events, to: xmpp }`);
     const checked = await snatch(["check", file, "--connect"]).ended;
-    expect([checked.code, checked.stdout.match(/^ok /gm)?.length]).toEqual([0, 3]);
+    expect(checked).toMatchObject({ code: 0, stdout: expect.stringMatching(/(\nok .*){3}/) });
     const [mina] = await Promise.all([slixmppUser(prosody), runningRouter(file)]);
     mina.send(message({ to: "desk.localhost", type: "chat" }, "1 < 2 😀"));
     mina.send(iq({ to: "desk.localhost", type: "get", id: "q1" }, xml("stock", { xmlns: "urn:shop", item: "tea" })));

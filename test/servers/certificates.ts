@@ -19,5 +19,5 @@ export function makeCertificates(folder: string) {
     );
     return { ca, cert: join(folder, `${name}.crt`), key: join(folder, `${name}.key`) };
   }
-  return { ...issue("localhost", "DNS:localhost,DNS:*.localhost,IP:127.0.0.1"), issue };
+  return { ...issue("localhost", "DNS:localhost,DNS:guest.localhost,IP:127.0.0.1"), issue };
 }

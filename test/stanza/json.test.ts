@@ -50,7 +50,7 @@ describe("jxt", () => {
   it.each([
     ['<message to="a@b" type="chat"><body>Hi</body></message>', { to: "a@b", type: "chat", body: "Hi" }],
     ['<iq type="get" id="1"><ping xmlns="urn:xmpp:ping"/></iq>', { type: "get", id: "1", ping: true }],
-    ["<presence/>", { stanza: "presence" }],
+    ["<presence><status>Away</status></presence>", { status: "Away" }],
   ])("writes and reads %s", (text, json) => {
     const written = read(text, "xml").as("jxt");
     expect(written.json).toMatchObject(json);

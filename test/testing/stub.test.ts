@@ -3,7 +3,8 @@ import { connect } from "node:net";
 import { client, xml } from "@xmpp/client";
 import { component } from "@xmpp/component";
 import { boshClient } from "snatch-router/testing";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { WebSocket } from "ws";
 import { makeCertificates } from "../servers/certificates.js";
 import { describeWith, serverForSuite } from "../servers/needs.js";
 import { startProsody } from "../servers/prosody.js";
@@ -113,6 +114,8 @@ describeWith(["slixmpp", "openssl"], "independent clients", () => {
     const stub = await stubForTest({ password: "password", tls: { cert: certificates.cert, key: certificates.key } });
     const mina = await slixmppUser({ ports: { client: stub.port }, certificates }, "mina@localhost/phone", "password");
     const service = stub.client("websocket").url;
+    // Node 20 has none of its own.
+    vi.stubGlobal("WebSocket", WebSocket);
     const omar = await online(client({ service, domain: "localhost", username: "omar", password: "password" }));
     const desk = await online(
       component({ service: `xmpp://127.0.0.1:${stub.port}`, domain: "desk.localhost", password: "password" }),

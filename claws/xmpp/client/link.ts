@@ -1,5 +1,5 @@
 import type { ClawHost, Outgoing } from "../../../src/router/claw.js";
-import { PermanentError } from "../../../src/router/errors.js";
+import { PermanentError, TimeoutError } from "../../../src/router/errors.js";
 import type { Payload } from "../../../src/router/packet.js";
 import { deferred } from "../../../src/router/timing.js";
 import { iq, presence } from "../../../src/stanza/builders.js";
@@ -61,7 +61,10 @@ export class ClientLink extends XmppLink<ClientOptions> {
     for (const stanza of early) super.deliver(stanza, undefined);
     for (const markup of this.#ledger?.unsent.splice(0) ?? []) this.writeOwn(markup);
     this.start();
-    if (this.resumed) return this;
+    if (this.resumed) {
+      this.#checkResumption();
+      return this;
+    }
 
     this.#memory.ledger = undefined;
     if (options.roster) {
@@ -131,6 +134,18 @@ export class ClientLink extends XmppLink<ClientOptions> {
     if (counted && !receipt) return;
     if (this.options.roster && this.#takeRoster(element)) receipt?.ack();
     else super.deliver(element, source, receipt);
+  }
+
+  /** Prosody 0.12 resumes with its old parser, and hears nothing more if the cut left that within a stanza. */
+  #checkResumption(): void {
+    const giveUp = (): void => {
+      this.#memory.ledger = undefined;
+      this.stream.ended(new TimeoutError("the server acknowledges nothing in the resumed session"));
+    };
+    if (this.host.signal.aborted) return;
+    const timer = setTimeout(giveUp, this.options.heartbeat.timeout);
+    this.host.signal.addEventListener("abort", () => clearTimeout(timer));
+    void this.confirm().then(() => clearTimeout(timer));
   }
 
   #takeRoster(stanza: Element): boolean {

@@ -86,8 +86,10 @@ async function behaviourOf({ module: name, listens }: Scenario, modules: Modules
 /** snatch answers no iq by itself, so its scenarios expect only what the behaviour sends. */
 function owingNothing(behaviour: Behaviour): Behaviour {
   const handle: Behaviour["handle"] = (event, state, ctx) => {
+    const next = behaviour.handle(event, state, ctx);
+    if (next instanceof Promise) return next.finally(ctx.defer);
     ctx.defer();
-    return behaviour.handle(event, state, ctx);
+    return next;
   };
   return {
     handle,

@@ -14,8 +14,10 @@ import { onReceived, readyRouter, testRouter } from "../../support/router.js";
 import { until } from "../../support/until.js";
 
 // By default each server gives a session up when a few hundred or thousand stanzas are unacknowledged.
+// Prosody can only resume where it has read whole stanzas, so it is set to read all that has come.
 const SERVERS = {
-  prosody: () => startProsody((settings) => `smacks_max_queue_size = 20000\n${settings}`),
+  prosody: () =>
+    startProsody((settings) => `smacks_max_queue_size = 20000\nnetwork_default_read_size = 4000000\n${settings}`),
   ejabberd: () =>
     startEjabberd((settings) => {
       settings.modules.mod_stream_mgmt = { max_ack_queue: 20_000 };

@@ -111,6 +111,12 @@ describe("stream management", () => {
     ]);
   });
 
+  it("starts a fresh session where a resumed one acknowledges nothing", async () => {
+    const { reconnect, events } = await managed({ heartbeat: { timeout: 200 } });
+    await reconnect();
+    await expect.poll(() => links(events).map(([, resumed]) => resumed)).toEqual([false, true, false]);
+  });
+
   it("confirms by round trip when it is turned off", async () => {
     const { stub, router } = await managed({ streamManagement: false });
     await router.send(to("x"));
