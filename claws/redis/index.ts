@@ -1,2 +1,3 @@
-export type { RedisOptions } from "./options.js";
+export type { RedisOptions, RedisStoreOptions } from "./options.js";
+export { redisPubsubStore } from "./pubsub-store.js";
 export { redis } from "./redis.js";

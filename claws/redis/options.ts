@@ -22,6 +22,12 @@ export const serverOptions = z.strictObject({
 
 export type ServerOptions = z.output<typeof serverOptions>;
 
+export const storeOptions = serverOptions.extend({
+  prefix: z.string().min(1).default("snatch").describe("What its keys begin with; give each service its own"),
+});
+
+export type RedisStoreOptions = z.input<typeof storeOptions>;
+
 export const redisOptions = brokerSettings("stream").extend({
   ...serverOptions.shape,
   consume: oneOrMore(z.string().min(1)).default([]).describe("The stream or streams to read"),

@@ -9,6 +9,7 @@ import type { ConnectedEvent, DisconnectedEvent, RouterEvent } from "./events.js
 import type { Intake } from "./intake.js";
 import type { Sender } from "./letter.js";
 import type { OpenIq } from "./open-iqs.js";
+import { type Deferred, deferred } from "./timing.js";
 
 /**
  * One event, from its arrival until it is settled with its source: acknowledged when the handler has
@@ -30,6 +31,7 @@ export class Delivery implements Sender {
   #unconfirmed = 0;
   #failure: Error | undefined;
   #senderTold = false;
+  #outcome: Deferred<boolean> | undefined;
 
   constructor(core: Core, event: RouterEvent, origin?: Origin) {
     this.core = core;
@@ -54,6 +56,12 @@ export class Delivery implements Sender {
     if (!this.durable) return false;
     const { host, incoming } = this.origin as Origin;
     return host.signal.aborted || incoming.receipt?.revoked === true || this.core.state !== "running";
+  }
+
+  /** Resolves when it is settled: true if it was acknowledged as handled. */
+  outcome(): Promise<boolean> {
+    this.#outcome ??= deferred();
+    return this.#outcome.promise;
   }
 
   admit(): void {
@@ -131,6 +139,7 @@ export class Delivery implements Sender {
     if (failure && !this.#senderTold) this.#tellSender(answerTo(failure));
     if (this.#unconfirmed > 0 || this.#stage === "settled") return;
     this.#stage = "settled";
+    this.#outcome?.resolve(!this.#failure);
     if (this.#failure) {
       void this.#reject(this.#failure);
       return;
@@ -164,6 +173,7 @@ export class Delivery implements Sender {
 
   #abandon(): void {
     this.#stage = "settled";
+    this.#outcome?.resolve(false);
     this.openIq?.forget();
     this.origin?.incoming.receipt?.abandon?.();
     this.core.workload.end();

@@ -1,0 +1,38 @@
+import { type Argument, Connection, explain } from "./connection.js";
+import type { ServerOptions } from "./options.js";
+
+/** A connection for stores: it is opened by the first command, and again by the first after a loss. */
+export class OnDemand {
+  readonly #options: ServerOptions;
+  #current: { readonly abort: AbortController; readonly opening: Promise<Connection> } | undefined;
+
+  constructor(options: ServerOptions) {
+    this.#options = options;
+  }
+
+  async call<Reply = unknown>(command: string, args: readonly Argument[]): Promise<Reply> {
+    this.#current ??= this.#open();
+    const { abort, opening } = this.#current;
+    try {
+      return await (await opening).call<Reply>(command, args);
+    } catch (error) {
+      // After a failover, the next command has to find the new master.
+      this.#end(abort);
+      throw explain(error);
+    }
+  }
+
+  close(): void {
+    if (this.#current) this.#end(this.#current.abort);
+  }
+
+  #open(): { abort: AbortController; opening: Promise<Connection> } {
+    const abort = new AbortController();
+    return { abort, opening: Connection.open(this.#options, { signal: abort.signal, lost: () => this.#end(abort) }) };
+  }
+
+  #end(abort: AbortController): void {
+    if (this.#current?.abort === abort) this.#current = undefined;
+    abort.abort();
+  }
+}

@@ -1,0 +1,33 @@
+/** A map that keeps at most `max` of the latest keys. Two generations bound it at no cost per use. */
+export class Recent<Value> {
+  readonly #max: number;
+  #young = new Map<string, Value>();
+  #old = new Map<string, Value>();
+
+  constructor(max: number) {
+    this.#max = max;
+  }
+
+  get(key: string): Value | undefined {
+    return this.#young.get(key) ?? this.#old.get(key);
+  }
+
+  set(key: string, value: Value): void {
+    if (this.#young.has(key)) {
+      this.#young.set(key, value);
+      return;
+    }
+    if (this.#young.size * 2 >= this.#max) {
+      this.#old = this.#young;
+      this.#young = new Map();
+    }
+    this.#old.delete(key);
+    // A copy, since a string sliced from a read buffer keeps all of that alive.
+    this.#young.set(Buffer.from(key).toString(), value);
+  }
+
+  *[Symbol.iterator](): Generator<[string, Value]> {
+    yield* this.#young;
+    yield* this.#old;
+  }
+}

@@ -1,0 +1,38 @@
+import { NS_PING } from "../stanza/namespaces.js";
+import { xml } from "../xml/element.js";
+import type { Handler } from "./handler.js";
+
+const NS_VERSION = "jabber:iq:version";
+
+/** Answers pings (XEP-0199). */
+export function ping(): Handler {
+  return { stanza: "iq", type: "get", namespace: NS_PING, handle() {} };
+}
+
+/**
+ * Tells what software this is (XEP-0092).
+ * @example softwareVersion({ name: "Ticket desk", version: "1.2" })
+ */
+export function softwareVersion({
+  name,
+  version,
+  os,
+}: {
+  readonly name: string;
+  readonly version: string;
+  readonly os?: string;
+}): Handler {
+  return {
+    stanza: "iq",
+    type: "get",
+    namespace: NS_VERSION,
+    handle: () =>
+      xml(
+        "query",
+        { xmlns: NS_VERSION },
+        xml("name", null, name),
+        xml("version", null, version),
+        os && xml("os", null, os),
+      ),
+  };
+}

@@ -1,0 +1,106 @@
+import { StanzaError } from "../stanza/stanza-error.js";
+import { attr, type Element, xml } from "../xml/element.js";
+import { buildForm } from "./forms/build.js";
+import { type Form, NS_FORMS } from "./forms/form.js";
+import { parseForm } from "./forms/parse.js";
+import type { Call, Handler } from "./handler.js";
+import { buildResultSet, NS_RSM, paginate, parseResultSet } from "./result-set.js";
+
+const NS_INFO = "http://jabber.org/protocol/disco#info";
+const NS_ITEMS = "http://jabber.org/protocol/disco#items";
+
+export interface DiscoIdentity {
+  readonly category: string;
+  readonly type: string;
+  readonly name?: string;
+  readonly lang?: string;
+}
+
+export interface DiscoInfo {
+  readonly identities: readonly DiscoIdentity[];
+  readonly features: readonly string[];
+  /** XEP-0128. */
+  readonly forms: readonly Form[];
+}
+
+export interface DiscoItem {
+  /** Left out of an answer, the address that was asked. */
+  readonly jid?: string;
+  readonly node?: string;
+  readonly name?: string;
+}
+
+/**
+ * Answers service discovery (XEP-0030) with what is given here, and what the mux's handlers announce.
+ * @example discovery({ identities: [{ category: "component", type: "generic", name: "Ticket desk" }] })
+ */
+export function discovery({
+  items = [],
+  ...info
+}: Partial<DiscoInfo> & { readonly items?: readonly DiscoItem[] } = {}): Handler[] {
+  return [
+    { stanza: "iq", type: "get", namespace: NS_INFO, handle: answerInfo, info: (node) => (node ? undefined : info) },
+    {
+      stanza: "iq",
+      type: "get",
+      namespace: NS_ITEMS,
+      features: [NS_ITEMS, NS_RSM],
+      handle: answerItems,
+      items: (node) => (node ? undefined : items),
+    },
+  ];
+}
+
+async function answerInfo(call: Call): Promise<Element> {
+  const { node, parts } = await gather(call, (handler, node) => handler.info?.(node, call));
+  const announced = node ? [NS_INFO] : call.handlers.flatMap(({ features, namespace }) => features ?? namespace ?? []);
+  const features = new Set([...announced, ...parts.flatMap((part) => part.features ?? [])]);
+  const identities = parts.flatMap((part) => part.identities ?? []);
+  // §3.1: every answer has an identity.
+  if (identities.length === 0) identities.push({ category: "component", type: "generic" });
+  return xml(
+    "query",
+    { xmlns: NS_INFO, node },
+    identities.map(({ lang, ...identity }) => xml("identity", { ...identity, "xml:lang": lang })),
+    [...features].sort().map((name) => xml("feature", { var: name })),
+    parts.flatMap((part) => part.forms ?? []).map(buildForm),
+  );
+}
+
+async function answerItems(call: Call): Promise<Element> {
+  const { node, parts } = await gather(call, (handler, node) => handler.items?.(node, call));
+  const asked = parseResultSet(call.payload);
+  const { page, set } = paginate(parts.flat(), asked, ({ jid, node, name }) => JSON.stringify([jid, node, name]));
+  return xml(
+    "query",
+    { xmlns: NS_ITEMS, node },
+    page.map((item) => xml("item", { ...item, jid: item.jid ?? call.stanza.attrs.to })),
+    asked && buildResultSet(set),
+  );
+}
+
+async function gather<Part>(
+  { payload, handlers }: Call,
+  ask: (handler: Handler, node: string | undefined) => Part | undefined | Promise<Part | undefined>,
+): Promise<{ node: string | undefined; parts: Part[] }> {
+  const node = payload?.attrs.node || undefined;
+  const parts = (await Promise.all(handlers.map((handler) => ask(handler, node)))).filter((part) => part !== undefined);
+  if (parts.length === 0) throw new StanzaError("item-not-found");
+  return { node, parts };
+}
+
+/** Reads the `<query/>` of a disco#info result. */
+export function parseDiscoInfo(query: Element): DiscoInfo {
+  return {
+    identities: query
+      .getChildren("identity")
+      .map(({ attrs: { category, type, name, "xml:lang": lang } }) => ({ category, type, name, lang })),
+    features: query.getChildren("feature").flatMap((feature) => attr(feature, "var") ?? []),
+    forms: query.getChildren("x", NS_FORMS).map(parseForm),
+  };
+}
+
+/** Reads the `<query/>` of a disco#items result. */
+export function parseDiscoItems(query: Element): DiscoItem[] {
+  return query.getChildren("item").map(({ attrs: { jid, node, name } }) => ({ jid, node, name }));
+}

@@ -1,0 +1,43 @@
+import type { Field, FieldValue, Form } from "./form.js";
+import { fieldError, textsOf, typedValue } from "./values.js";
+
+type ValueOf<Definition extends Field> = Definition extends { readonly type: "boolean" }
+  ? boolean
+  : Definition extends { readonly type: `${string}-multi` }
+    ? readonly string[]
+    : Definition extends { readonly type: "hidden" }
+      ? string | readonly string[]
+      : Field extends Definition
+        ? FieldValue
+        : string;
+
+export type CheckedValues<Definitions extends readonly Field[]> = {
+  readonly [Definition in Definitions[number] as Definition["name"] & string]:
+    | ValueOf<Definition>
+    | (Definition extends { readonly required: true } ? never : undefined);
+};
+
+/**
+ * A form's values by name, typed as the definitions say. Fields that are not defined are left out. Throws
+ * `not-acceptable` for another type, a value that is not among the options, or a required one that is missing.
+ * @example const { urgent } = checkForm(parseForm(x), [{ name: "urgent", type: "boolean", required: true }])
+ */
+export function checkForm<const Definitions extends readonly Field[]>(
+  form: Form,
+  definitions: Definitions,
+): CheckedValues<Definitions> {
+  const entries = definitions.flatMap(({ name, type = "text-single", required, options = [] }) => {
+    if (name === undefined) return [];
+    const field = form.fields?.find((given) => given.name === name);
+    if (field?.type && field.type !== type) throw fieldError("not-acceptable", name, `must have the type ${type}`);
+    const value = field && typedValue(name, type, textsOf(field.value));
+    const texts = textsOf(value).filter(Boolean);
+    if (required && texts.length === 0) throw fieldError("not-acceptable", name, "is required");
+    const allowed = options.map((option) => option.value);
+    if (allowed.length > 0 && !textsOf(value).every((text) => allowed.includes(text))) {
+      throw fieldError("not-acceptable", name, `takes only ${allowed.join(", ")}`);
+    }
+    return value === undefined ? [] : [[name, value]];
+  });
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,57 @@
+import { OptionsError } from "../router/parse-options.js";
+import { mayBounce, type StanzaHead, typeOf } from "../stanza/head.js";
+import type { Element } from "../xml/element.js";
+import type { Handler } from "./handler.js";
+
+const CONDITIONS = ["name", "namespace", "type", "stanza"] as const;
+
+/** A child's name counts for more than its namespace, that for more than the type, and that for more than the kind. */
+function specificity(handler: Handler): number {
+  return CONDITIONS.reduce((sum, key) => sum * 2 + Number(handler[key] !== undefined), 0);
+}
+
+/** A mux's handlers. The list is replaced rather than changed, so that a call under way keeps the one it has. */
+export class HandlerTable {
+  all: readonly Handler[] = [];
+  #ranked: readonly Handler[] = [];
+
+  /** Adds all of them or, if one takes what another does, none. */
+  add(handlers: readonly Handler[]): void {
+    const all = [...this.all];
+    for (const handler of handlers) {
+      if (
+        handler.handle &&
+        all.some((other) => other.handle && CONDITIONS.every((key) => other[key] === handler[key]))
+      ) {
+        const named = CONDITIONS.toReversed().flatMap((key) => (handler[key] ? `${key} "${handler[key]}"` : []));
+        throw new OptionsError(`mux: two handlers take ${named.join(", ") || "everything"}; remove or narrow one`);
+      }
+      all.push(handler);
+    }
+    this.#set(all);
+  }
+
+  remove(handlers: readonly Handler[]): void {
+    this.#set(this.all.filter((handler) => !handlers.includes(handler)));
+  }
+
+  /** Of equally specific handlers, the one that was added first. */
+  find(stanza: Element, head: StanzaHead): { handler?: Handler; payload?: Element } {
+    const type = typeOf(head);
+    const children = stanza.getChildElements().slice(0, head.kind === "iq" ? 1 : undefined);
+    const first = head.kind === "iq" ? children[0] : undefined;
+    for (const handler of this.#ranked) {
+      const { stanza: kind = head.kind, namespace, name } = handler;
+      if (kind !== head.kind || (handler.type === undefined ? !mayBounce(head) : handler.type !== type)) continue;
+      if (namespace === undefined && name === undefined) return { handler, payload: first };
+      const payload = children.find((child) => child.is(name ?? child.getName(), namespace));
+      if (payload) return { handler, payload };
+    }
+    return { payload: first };
+  }
+
+  #set(all: readonly Handler[]): void {
+    this.all = all;
+    this.#ranked = all.filter(({ handle }) => handle).sort((a, b) => specificity(b) - specificity(a));
+  }
+}

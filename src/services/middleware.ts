@@ -1,0 +1,59 @@
+import { z } from "zod";
+import { deliveryOf } from "../router/context.js";
+import { parseOptions } from "../router/parse-options.js";
+import { Recent } from "../router/recent.js";
+import { positiveDuration } from "../router/units.js";
+import { bareOf } from "../stanza/jid.js";
+import { StanzaError } from "../stanza/stanza-error.js";
+import type { Middleware } from "./handler.js";
+
+const remembered = z.int().min(2).default(100_000);
+
+const rateLimitOptions = z.strictObject({ count: z.int().min(1), per: positiveDuration, remembered });
+
+/**
+ * Lets each bare JID send `count` stanzas at once, and as many again in each `per`. More get `policy-violation`.
+ * @example rateLimit({ count: 10, per: "1m" })
+ */
+export function rateLimit(options: z.input<typeof rateLimitOptions>): Middleware {
+  const { count, per, remembered } = parseOptions(rateLimitOptions, options, "rateLimit");
+  /** When each sender's allowance will be whole again. */
+  const restedAt = new Recent<number>(remembered);
+  return ({ via }, ctx, next) => {
+    if ((deliveryOf(ctx)?.attempts ?? 1) > 1) return next();
+    const sender = bareOf(via.jid ?? "");
+    const now = Date.now();
+    const owed = Math.max(0, (restedAt.get(sender) ?? now) - now) + per / count;
+    if (Math.floor(owed) > per) throw new StanzaError("policy-violation", { type: "wait", text: "Too many stanzas" });
+    restedAt.set(sender, now + owed);
+    return next();
+  };
+}
+
+const dropRepeatsOptions = z.strictObject({ within: positiveDuration.prefault("10m"), remembered });
+
+/**
+ * Drops a message or presence whose sender and id were seen before. One counts as seen once it is handled and its
+ * sends are confirmed, so a failed one can come again. An iq always passes, since it is owed its answer.
+ */
+export function dropRepeats(options: z.input<typeof dropRepeatsOptions> = {}): Middleware {
+  const { within, remembered } = parseOptions(dropRepeatsOptions, options, "dropRepeats");
+  const seenAt = new Recent<number>(remembered);
+  /** Those whose sends are not yet confirmed. A repeat waits for the outcome. */
+  const unsettled = new Map<string, Promise<void>>();
+  return async ({ stanza, via }, ctx, next) => {
+    const delivery = deliveryOf(ctx);
+    if (!delivery || via.id === undefined || stanza.is("iq")) return next();
+    const key = JSON.stringify([via.jid, via.id]);
+    if (delivery.attempts > 1) return next();
+    while (unsettled.has(key)) await unsettled.get(key);
+    if (Date.now() - (seenAt.get(key) ?? 0) < within)
+      return ctx.log.debug({ from: via.jid, id: via.id }, "a repeat is dropped");
+    const settle = (succeeded: boolean): void => {
+      if (succeeded) seenAt.set(key, Date.now());
+      unsettled.delete(key);
+    };
+    unsettled.set(key, delivery.outcome().then(settle));
+    return next();
+  };
+}

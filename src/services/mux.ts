@@ -1,0 +1,88 @@
+import type { Behaviour, Context } from "../router/behaviour.js";
+import { deliveryOf } from "../router/context.js";
+import type { ConnectedEvent, DisconnectedEvent, ReceivedEvent } from "../router/events.js";
+import type { Payload } from "../router/packet.js";
+import { isRequest } from "../stanza/head.js";
+import { StanzaError } from "../stanza/stanza-error.js";
+import { type Element, isElement, xml } from "../xml/element.js";
+import type { Answer, Awaitable, Call, Handler, Middleware } from "./handler.js";
+import { HandlerTable } from "./handler-table.js";
+
+type Handlers = Handler | readonly Handler[];
+
+export interface MuxOptions extends Pick<Behaviour, "actorPer"> {
+  /** The first is the outermost. */
+  readonly middleware?: readonly Middleware[];
+}
+
+/** A behaviour for one router. */
+export interface Mux extends Behaviour {
+  /** Adds handlers at any time, and returns a function that removes them. */
+  add(...handlers: Handlers[]): () => void;
+}
+
+/**
+ * Composes handlers into a behaviour. The most specific one that fits a stanza gets it.
+ * @example
+ * mux([discovery(), ping(), { stanza: "iq", type: "get", namespace: "urn:example:time", handle: () => xml("time") }])
+ */
+export function mux(handlers: readonly Handlers[] = [], { middleware = [], actorPer }: MuxOptions = {}): Mux {
+  const table = new HandlerTable();
+  const up = new Map<string, readonly [ConnectedEvent, Context]>();
+  table.add(handlers.flat());
+
+  async function tell(
+    listeners: readonly Handler[],
+    event: ConnectedEvent | DisconnectedEvent,
+    ctx: Context,
+  ): Promise<void> {
+    const tellOne = async (handler: Handler): Promise<void> => handler.link?.(event, ctx);
+    await Promise.all(
+      listeners.map((handler) =>
+        tellOne(handler).catch((err) => ctx.log.error({ err }, "a handler's link has failed")),
+      ),
+    );
+  }
+
+  function dispatch({ packet, via }: ReceivedEvent, ctx: Context): Awaitable<void> {
+    const { head } = packet as Payload;
+    if (!head) throw new StanzaError("bad-request", { text: "This is no stanza" });
+    const stanza = packet.xml as Element;
+    const { handler, payload } = table.find(stanza, head);
+    const call: Call = { stanza, payload, via, handlers: table.all };
+    const run = (depth: number): Awaitable<Answer> => {
+      const around = middleware[depth];
+      if (around) return around(call, ctx, () => run(depth + 1));
+      if (!handler && isRequest(head)) throw new StanzaError("service-unavailable");
+      return handler?.handle?.(call, ctx);
+    };
+    const finish = (answer: Answer): void => {
+      if (isElement(answer)) ctx.reply(answer);
+      else if (isRequest(head) && !deliveryOf(ctx)?.openIq?.spokenFor) ctx.reply(xml("iq", { type: "result" }));
+    };
+    const answer = run(0);
+    return answer instanceof Promise ? answer.then(finish) : finish(answer);
+  }
+
+  return {
+    actorPer,
+    init: (_args, { key }) => key === undefined,
+    handle(event, _isMain, ctx) {
+      if (event.type === "received") return dispatch(event, ctx);
+      if (event.type === "connected") up.set(event.claw, [event, ctx]);
+      else up.delete(event.claw);
+      return tell(table.all, event, ctx);
+    },
+    async terminate(_reason, isMain) {
+      if (!isMain) return;
+      up.clear();
+      await Promise.all(table.all.map((handler) => handler.close?.()));
+    },
+    add(...given) {
+      const added = given.flat();
+      table.add(added);
+      for (const [event, ctx] of up.values()) void tell(added, event, ctx);
+      return () => table.remove(added);
+    },
+  };
+}

@@ -1,0 +1,41 @@
+import type { Element } from "../../xml/element.js";
+import type { Form } from "../forms/form.js";
+import { findForm } from "../forms/parse.js";
+import {
+  NS_EVENT,
+  NS_NODE_CONFIG,
+  type PubsubItem,
+  parseItem,
+  parseSubscription,
+  type Subscription,
+} from "./protocol.js";
+
+export type PubsubEvent = { readonly node: string } & (
+  | { readonly type: "items"; readonly items: readonly PubsubItem[]; readonly retracted: readonly string[] }
+  | { readonly type: "purge" }
+  | { readonly type: "delete"; readonly redirect: string | undefined }
+  | { readonly type: "configuration"; readonly form: Form | undefined }
+  | { readonly type: "subscription"; readonly subscription: Subscription }
+);
+
+/** The notification in a message, if it has one. Anyone can send one, so check its sender. */
+export function parsePubsubEvent(stanza: Element): PubsubEvent | undefined {
+  const [event] = stanza.getChild("event", NS_EVENT)?.getChildElements() ?? [];
+  const node: string = event?.attrs.node ?? "";
+  switch (event?.getName()) {
+    case "items": {
+      const retracted = event.getChildren("retract").map(({ attrs }) => attrs.id);
+      return { type: "items", node, items: event.getChildren("item").map(parseItem), retracted };
+    }
+    case "purge":
+      return { type: "purge", node };
+    case "delete":
+      return { type: "delete", node, redirect: event.getChild("redirect")?.attrs.uri };
+    case "configuration":
+      return { type: "configuration", node, form: findForm(event, NS_NODE_CONFIG) };
+    case "subscription":
+      return { type: "subscription", node, subscription: parseSubscription(event) };
+    default:
+      return undefined;
+  }
+}

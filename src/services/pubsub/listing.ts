@@ -1,0 +1,54 @@
+import { bareOf } from "../../stanza/jid.js";
+import { fillFields } from "../forms/build.js";
+import type { Field } from "../forms/form.js";
+import type { Call, Handler } from "../handler.js";
+import { NODE_FIELDS } from "./configuration.js";
+import { PubsubNode } from "./node.js";
+import type { ServiceSettings } from "./options.js";
+import { NS_PUBSUB } from "./protocol.js";
+
+const SHOWN = /#(?:title|description|type|access_model|publish_model|max_items)$/;
+
+const userOf = ({ via }: Call): string => bareOf(via.jid ?? "");
+
+/** What discovery shows of the service (XEP-0060 §5). A node that the asker cannot subscribe to is not listed. */
+export function listing(settings: ServiceSettings): Pick<Handler, "info" | "items"> {
+  const { store } = settings;
+  const open = async (name: string): Promise<PubsubNode | undefined> => {
+    const stored = await store.node(name);
+    return stored && new PubsubNode(stored, settings);
+  };
+  return {
+    async info(name, call) {
+      if (name === undefined) return { identities: [{ category: "pubsub", type: "service" }] };
+      const node = await open(name);
+      if (!node) return undefined;
+      const forms = node.barFor(userOf(call))
+        ? []
+        : [{ type: "result", namespace: `${NS_PUBSUB}#meta-data`, fields: metadataOf(node) } as const];
+      return { identities: [{ category: "pubsub", type: "leaf" }], features: [NS_PUBSUB], forms };
+    },
+    async items(name, call) {
+      if (name === undefined) {
+        return (await store.nodes())
+          .map((stored) => new PubsubNode(stored, settings))
+          .filter((node) => !node.barFor(userOf(call)))
+          .sort((a, b) => a.name.localeCompare(b.name))
+          .map((node) => ({ node: node.name, name: String(node.setting("title")) || undefined }));
+      }
+      const node = await open(name);
+      const bar = node?.readingBarFor(userOf(call));
+      if (bar) throw bar;
+      return node && (await store.itemIds(name)).map((id) => ({ name: id }));
+    },
+  };
+}
+
+function metadataOf({ stored, owners }: PubsubNode): Field[] {
+  return [
+    ...fillFields(stored.configuration, NODE_FIELDS).filter(({ name = "" }) => SHOWN.test(name)),
+    { name: "pubsub#creator", type: "jid-single", value: stored.creator },
+    { name: "pubsub#creation_date", type: "text-single", value: stored.created },
+    { name: "pubsub#owner", type: "jid-multi", value: owners },
+  ];
+}

@@ -1,0 +1,85 @@
+import type { FieldValue } from "../forms/form.js";
+import type { Affiliation, SubscriptionState } from "./protocol.js";
+
+export interface StoredSubscription {
+  readonly jid: string;
+  readonly state: SubscriptionState;
+  readonly subid: string;
+  readonly deliver: boolean;
+}
+
+/** Plain data, which survives JSON. */
+export interface StoredNode {
+  readonly name: string;
+  /** 1 when it is created, and one more with each change. */
+  readonly revision: number;
+  readonly creator: string;
+  /** In ISO 8601. */
+  readonly created: string;
+  /** By field name, such as `pubsub#title`. */
+  readonly configuration: Readonly<Record<string, FieldValue | undefined>>;
+  readonly affiliations: readonly { readonly jid: string; readonly affiliation: Affiliation }[];
+  readonly subscriptions: readonly StoredSubscription[];
+}
+
+export interface StoredItem {
+  readonly id: string;
+  /** XML; empty where the item has none. */
+  readonly payload: string;
+  readonly publisher: string;
+  /** When an item of this id was first published, and when last; in ISO 8601. */
+  readonly created: string;
+  readonly published: string;
+}
+
+/** Where a pubsub service keeps its nodes. Each method is one atomic step, so that several processes can share a store. */
+export interface PubsubStore {
+  nodes(): Promise<StoredNode[]>;
+  node(name: string): Promise<StoredNode | undefined>;
+  /** False, and nothing changes, unless the stored revision is the one before this; for revision 1, unless there is none. */
+  save(node: StoredNode): Promise<boolean>;
+  /** With its items. */
+  delete(name: string): Promise<void>;
+  /** The last published comes last. */
+  itemIds(node: string): Promise<string[]>;
+  /** Those that exist, in the order of `ids`. */
+  items(node: string, ids: readonly string[]): Promise<StoredItem[]>;
+  /** Adds or replaces items as the latest, and then keeps the latest `keep`. Does nothing if there is no such node. */
+  publish(node: string, items: readonly StoredItem[], keep: number): Promise<void>;
+  retract(node: string, ids: readonly string[]): Promise<void>;
+  close?(): Promise<void> | void;
+}
+
+/** Keeps nodes until the process ends. */
+export function memoryStore(): PubsubStore {
+  const entries = new Map<string, { node: StoredNode; readonly items: Map<string, StoredItem> }>();
+  const itemsOf = (name: string): Map<string, StoredItem> => entries.get(name)?.items ?? new Map();
+  return {
+    nodes: async () => [...entries.values()].map(({ node }) => node),
+    node: async (name) => entries.get(name)?.node,
+    async save(node) {
+      if ((entries.get(node.name)?.node.revision ?? 0) !== node.revision - 1) return false;
+      // Copies, here and below, since a string sliced from a read buffer keeps all of that alive.
+      const own = structuredClone(node);
+      entries.set(own.name, { node: own, items: itemsOf(own.name) });
+      return true;
+    },
+    delete: async (name) => void entries.delete(name),
+    itemIds: async (node) => [...itemsOf(node).keys()],
+    items: async (node, ids) => ids.flatMap((id) => itemsOf(node).get(id) ?? []),
+    async publish(node, published, keep) {
+      const items = itemsOf(node);
+      for (const item of structuredClone(published)) {
+        items.delete(item.id);
+        items.set(item.id, item);
+      }
+      for (const id of items.keys()) {
+        if (items.size <= keep) break;
+        items.delete(id);
+      }
+    },
+    async retract(node, ids) {
+      for (const id of ids) itemsOf(node).delete(id);
+    },
+  };
+}
