@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { manifest } from "../src/files/package.js";
 import { checkCommand } from "./commands/check.js";
 import { newCommand } from "./commands/new.js";
+import { pubsubCommand } from "./commands/pubsub.js";
 import { runCommand } from "./commands/run.js";
 import { sendCommand } from "./commands/send.js";
 import { stubCommand } from "./commands/stub.js";
@@ -17,7 +18,7 @@ const program = new Command("snatch")
   .enablePositionalOptions()
   .exitOverride();
 
-for (const addCommand of [runCommand, checkCommand, newCommand, sendCommand, testCommand, stubCommand])
+for (const addCommand of [runCommand, checkCommand, newCommand, sendCommand, pubsubCommand, testCommand, stubCommand])
   addCommand(program);
 
 // A reader such as `head` may leave before the output ends.

@@ -1,0 +1,80 @@
+import type { Command } from "commander";
+import { UsageError } from "../../src/files/usage-error.js";
+import { messageOf } from "../../src/router/errors.js";
+import { printable } from "../../src/router/log.js";
+import { deferred } from "../../src/router/timing.js";
+import { parsePubsubEvent } from "../../src/services/pubsub/event.js";
+import { NS_EVENT } from "../../src/services/pubsub/protocol.js";
+import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
+import { detached, type Element } from "../../src/xml/element.js";
+import { writeXml } from "../../src/xml/write.js";
+import { interrupted } from "../signals.js";
+import { example } from "./command.js";
+import { printRow, printXml } from "./output.js";
+import { pipeTo } from "./programs.js";
+import { type Entrance, type Scope, type TargetFlags, targeted } from "./target.js";
+
+export function subscriptionCommands(parent: Command, entrance: Entrance): void {
+  const command = (name: string, rest = " -n news"): Command =>
+    example(targeted(parent, name), `snatch pubsub ${name} -s pubsub.example.org${rest}`);
+
+  command("subscribe")
+    .description("subscribe the account to a node, and print the subscription's state")
+    .action((flags: TargetFlags) =>
+      entrance.enter(flags, async ({ pubsub, session }) =>
+        printRow((await pubsub.subscribe(entrance.node(flags), bareOf(session.jid))).state),
+      ),
+    );
+  command("unsubscribe")
+    .description("end that subscription")
+    .action((flags: TargetFlags) =>
+      entrance.enter(flags, ({ pubsub, session }) => pubsub.unsubscribe(entrance.node(flags), bareOf(session.jid))),
+    );
+  command("subscriptions", "")
+    .description("list the account's subscriptions")
+    .action((flags: TargetFlags) =>
+      entrance.enter(flags, async ({ pubsub }) => {
+        for (const { node, jid, state } of await pubsub.subscriptions(entrance.place(flags).node))
+          printRow(node, jid, state);
+      }),
+    );
+  command("affiliations", "")
+    .description("list the account's affiliations")
+    .action((flags: TargetFlags) =>
+      entrance.enter(flags, async ({ pubsub }) => {
+        for (const { node, affiliation } of await pubsub.affiliations(entrance.place(flags).node))
+          printRow(node, affiliation);
+      }),
+    );
+  command("watch", " -n news notify-desk --loud")
+    .description("print a node's notifications until Ctrl-C, or give each to a program")
+    .argument("[program...]", "gets each notification on its standard input")
+    .passThroughOptions()
+    .action((program: string[], flags: TargetFlags) => {
+      const node = entrance.node(flags);
+      return entrance.enter(flags, (scope) => watch(scope, node, program));
+    });
+}
+
+/** The subscription is this session's own, so that the account's others stay as they are. */
+async function watch({ session, pubsub, service }: Scope, node: string, program: readonly string[]): Promise<void> {
+  const over = deferred();
+  session.listen(async (stanza) => {
+    const event = normaliseJid(stanza.attrs.from) === service ? parsePubsubEvent(stanza) : undefined;
+    if (event?.node !== node || event.type === "subscription") return;
+    const happening = detached(stanza.getChild("event", NS_EVENT)?.getChildElements()[0] as Element);
+    if (program.length === 0) printXml(happening);
+    else {
+      await pipeTo(program, writeXml(happening)).catch((error) =>
+        error instanceof UsageError ? over.reject(error) : console.error(`snatch: ${printable(messageOf(error))}`),
+      );
+    }
+    if (event.type === "delete") over.resolve();
+  });
+  const ended = Promise.race([interrupted(), over.promise]);
+  ended.catch(() => {});
+  const { state, subid } = await pubsub.subscribe(node, session.jid);
+  console.error(state === "subscribed" ? "Watching." : "Watching, once the owner approves.");
+  // The node may be gone by then.
+  await ended.finally(() => pubsub.unsubscribe(node, session.jid, subid).catch(() => {}));
+}

@@ -1,0 +1,257 @@
+import { iq, message, parseXml, StanzaError, xml } from "snatch-router";
+import { redisPubsubStore } from "snatch-router/redis";
+import {
+  buildForm,
+  discovery,
+  fillFields,
+  findForm,
+  memoryStore,
+  mux,
+  parsePubsubEvent,
+  pubsubClient,
+  pubsubService,
+} from "snatch-router/services";
+import { createHarness } from "snatch-router/testing";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { describeWith, serverForSuite } from "../servers/needs.js";
+import { startRedis } from "../servers/redis.js";
+import { unique } from "../support/conformance.js";
+
+const NS = "http://jabber.org/protocol/pubsub";
+const note = (text) => xml("note", { xmlns: "urn:test" }, text);
+const idsOf = ({ items }) => items.map(({ id }) => id);
+
+/** Its conditions, such as "not-allowed closed-node". */
+const refusal = (request) =>
+  request.then(
+    () => "no error",
+    (error) => (error instanceof StanzaError ? [error.condition, error.detail?.name].join(" ").trim() : error),
+  );
+
+async function serviceWith(options) {
+  const actorPer = (event) => event.via?.jid;
+  const harness = await createHarness({ behaviour: mux([discovery(), pubsubService(options)], { actorPer }) });
+  onTestFinished(harness.stop);
+  async function request(stanza) {
+    await harness.inject(stanza);
+    const answer = (await harness.expect(`<iq id="${stanza.attrs.id}"/>`)).packet.xml;
+    if (answer.attrs.type === "error") throw StanzaError.from(answer);
+    return answer;
+  }
+  const as = (name) => pubsubClient({ request }, { service: "ps.test", from: `${name}@x/r` });
+  const told = async (to) => parsePubsubEvent((await harness.expect("<message/>", { to })).packet.xml);
+  const raw = (type, inner) => request(iq({ type, from: "mina@x/r", to: "ps.test" }, parseXml(inner)));
+  return { harness, as, told, raw, mina: as("mina"), omar: as("omar") };
+}
+
+function itServes(storeFor) {
+  const serve = (options = {}) => serviceWith({ store: storeFor(), ...options });
+
+  it("keeps the latest items, in the order of their publishing or their creation", async () => {
+    const { mina, omar } = await serve();
+    await mina.create("n", { "pubsub#max_items": "3" });
+    for (const id of ["a", "b", "c", "d", "b"]) await mina.publish("n", note(id), { id });
+    expect(idsOf(await omar.items("n"))).toEqual(["c", "d", "b"]);
+    expect(idsOf(await omar.items("n", { orderBy: "creation" }))).toEqual(["b", "c", "d"]);
+    expect(await omar.items("n", { max: 1 })).toMatchObject({
+      items: [{ id: "b", publisher: "mina@x", payload: { children: ["b"] } }],
+    });
+    expect(await omar.items("n", { page: { max: 1, after: "c" } })).toMatchObject({
+      items: [{ id: "d" }],
+      page: { count: 3 },
+    });
+    await mina.retract("n", "d");
+    expect(idsOf(await omar.items("n", { ids: ["b", "d"] }))).toEqual(["b"]);
+    await mina.configure("n", { "pubsub#max_items": "1" });
+    expect(idsOf(await omar.items("n"))).toEqual(["b"]);
+    await mina.delete("n");
+    expect(idsOf(await mina.create("n").then(() => omar.items("n")))).toEqual([]);
+  });
+
+  it("notifies subscribers of all that happens, unless they opt out", async () => {
+    const { harness, mina, omar, told } = await serve({
+      defaults: { "pubsub#notify_config": true, "pubsub#send_last_published_item": "on_sub" },
+    });
+    const id = await mina.publish("n", note("old"));
+    await omar.subscribe("n", "omar@x");
+    expect(await told("omar@x")).toMatchObject({ type: "items", node: "n", items: [{ id }] });
+    await mina.retract("n", id);
+    expect(await told("omar@x")).toMatchObject({ retracted: [id] });
+    await mina.configure("n", { "pubsub#deliver_payloads": false });
+    await mina.publish("n", note("secret"), { id: "s" });
+    await mina.purge("n");
+    expect([await told("omar@x"), await told("omar@x"), await told("omar@x")]).toMatchObject([
+      { type: "configuration" },
+      { items: [{ id: "s", payload: undefined }] },
+      { type: "purge" },
+    ]);
+    await omar.setOptions("n", "omar@x", { "pubsub#deliver": false });
+    await mina.publish("n", note("unheard"));
+    await harness.expectSilence();
+    expect((await omar.options("n", "omar@x")).fields).toMatchObject([{ value: false }]);
+    await omar.setOptions("n", "omar@x", { "pubsub#deliver": true });
+    await mina.delete("n", "xmpp:a?;node=b");
+    expect(await told("omar@x")).toEqual({ type: "delete", node: "n", redirect: "xmpp:a?;node=b" });
+  });
+
+  it("loses none of many subscriptions that are made at once", async () => {
+    const { as, mina } = await serve();
+    await mina.create("n");
+    await Promise.all(Array.from({ length: 20 }, (_, index) => as(`u${index}`).subscribe("n", `u${index}@x`)));
+    expect(await mina.nodeSubscriptions("n")).toHaveLength(20);
+    expect([await as("u3").subscriptions(), await mina.affiliations()]).toMatchObject([
+      [{ node: "n", jid: "u3@x", state: "subscribed" }],
+      [{ node: "n", affiliation: "owner" }],
+    ]);
+  });
+}
+
+describe("in memory", () => itServes(memoryStore));
+
+describeWith(["redis"], "in Redis", () => {
+  const redis = serverForSuite(startRedis);
+  itServes(() => redisPubsubStore({ url: redis.url, prefix: unique() }));
+
+  it("opens the first layout, and outlives a restart of Redis", async () => {
+    const node =
+      '{"name":"n","revision":4,"creator":"mina@x","created":"2026-01-01T00:00:00.000Z","configuration":{"pubsub#title":"T"},"affiliations":[{"jid":"mina@x","affiliation":"owner"}],"subscriptions":[{"jid":"omar@x","state":"subscribed","subid":"s","deliver":true}]}';
+    const item =
+      '{"id":"a","payload":"<note xmlns=\\"urn:test\\">é</note>","publisher":"mina@x","created":"2026-01-01T00:00:00.000Z","published":"2026-01-01T00:00:00.000Z"}';
+    await redis.call("HSET", "snatch:pubsub:v1:nodes", "n", node);
+    await redis.call("HSET", "snatch:pubsub:v1:items:n", "a", item);
+    await redis.call("ZADD", "snatch:pubsub:v1:order:n", 1, "a");
+    const { mina, told } = await serviceWith({ store: redisPubsubStore({ url: redis.url }) });
+    expect((await mina.items("n")).items[0].payload.getText()).toBe("é");
+    await redis.restart("SIGTERM");
+    await mina.publish("n", note("b"), { id: "b" });
+    expect([idsOf(await mina.items("n")), idsOf(await told("omar@x"))]).toEqual([["a", "b"], ["b"]]);
+  });
+});
+
+describe("access", () => {
+  it("is by affiliation on a whitelist, and ends with it", async () => {
+    const { mina, omar } = await serviceWith({});
+    const make = (affiliation) => mina.setAffiliations("n", [{ jid: "Omar@x/any", affiliation }]);
+    const tries = () =>
+      Promise.all([omar.items("n"), omar.publish("n", note("x")), omar.configuration("n")].map(refusal));
+    await mina.create("n", { "pubsub#access_model": "whitelist" });
+    expect(await tries()).toEqual(["not-allowed closed-node", "forbidden", "forbidden"]);
+    await make("publish-only");
+    expect(await tries()).toEqual(["forbidden", "no error", "forbidden"]);
+    await make("member");
+    await omar.subscribe("n", "omar@x/r");
+    expect(await tries()).toEqual(["no error", "forbidden", "forbidden"]);
+    await make("outcast");
+    expect([await mina.nodeSubscriptions("n"), (await mina.nodeAffiliations("n")).length]).toEqual([[], 2]);
+  });
+
+  it("waits for an owner's approval, by form or by request", async () => {
+    const { harness, mina, omar, as, told } = await serviceWith({});
+    await mina.create("n", { "pubsub#access_model": "authorize" });
+    expect((await omar.subscribe("n", "omar@x")).state).toBe("pending");
+    const asked = findForm(
+      (await harness.expect("<message/>", { to: "mina@x" })).packet.xml,
+      `${NS}#subscribe_authorization`,
+    );
+    const approval = buildForm({
+      ...asked,
+      type: "submit",
+      fields: fillFields({ "pubsub#allow": true }, asked.fields),
+    });
+    await harness.inject(message({ from: "omar@x", to: "ps.test" }, approval));
+    await harness.expect("<message><error><forbidden/></error></message>");
+    expect(await refusal(omar.items("n"))).toBe("not-authorized not-subscribed");
+    await harness.inject(message({ from: "mina@x", to: "ps.test" }, approval));
+    expect([(await told("omar@x")).subscription.state, await refusal(omar.items("n"))]).toEqual([
+      "subscribed",
+      "no error",
+    ]);
+    await mina.setSubscriptions("n", [
+      { jid: "omar@x", state: "none" },
+      { jid: "eve@x", state: "subscribed" },
+    ]);
+    expect(await Promise.all([omar.items("n"), as("eve").items("n")].map(refusal))).toEqual([
+      "not-authorized not-subscribed",
+      "no error",
+    ]);
+  });
+
+  it("keeps open publishers from each other's items, and strangers from creating", async () => {
+    const { mina, omar, as } = await serviceWith({ creators: "mina@x", admins: "root@*" });
+    await mina.publish("n", note("x"), { id: "hers", options: { "pubsub#publish_model": "open" } });
+    await omar.publish("n", note("x"), { id: "his" });
+    const tries = [
+      omar.publish("n", note("y"), { id: "hers" }),
+      omar.retract("n", "hers"),
+      omar.retract("n", "his"),
+      omar.create("m"),
+      omar.publish("m", note("x")),
+      as("root").configuration("n"),
+    ];
+    expect(await Promise.all(tries.map(refusal))).toEqual([
+      "forbidden",
+      "forbidden",
+      "no error",
+      "forbidden",
+      "item-not-found",
+      "no error",
+    ]);
+  });
+});
+
+it("cuts a large result to a page of the latest", async () => {
+  const { mina } = await serviceWith({});
+  for (const id of "abcde") await mina.publish("n", note("x".repeat(60_000)), { id });
+  const result = await mina.items("n");
+  expect([idsOf(result), result.page.count]).toEqual([["c", "d", "e"], 5]);
+});
+
+const submit = (type, name, value) =>
+  String(buildForm({ type: "submit", namespace: `${NS}#${type}`, fields: [{ name, value }] }));
+
+it.each([
+  ["get", "<nonsense/>", "feature-not-implemented"],
+  ["set", '<create node="a"/><publish node="a"/>', "feature-not-implemented"],
+  ["set", '<create node="n"/>', "conflict"],
+  ["set", "<publish><item/></publish>", "bad-request nodeid-required"],
+  ["set", '<publish node="n"/>', "bad-request item-required"],
+  ["set", '<publish node="n"><item/></publish>', "bad-request payload-required"],
+  ["set", '<publish node="n"><item><a/><b/></item></publish>', "bad-request invalid-payload"],
+  ["set", `<publish node="n"><item><a>${"x".repeat(200)}</a></item></publish>`, "not-acceptable payload-too-big"],
+  [
+    "set",
+    `<publish node="n"><item><a/></item></publish><publish-options>${submit("publish-options", "pubsub#title", "x")}</publish-options>`,
+    "conflict precondition-not-met",
+  ],
+  ["set", '<retract node="n"><item id="x"/></retract>', "item-not-found"],
+  ["set", '<subscribe node="n"/>', "bad-request jid-required"],
+  ["set", '<subscribe node="n" jid="omar@x"/>', "bad-request invalid-jid"],
+  ["set", '<subscribe node="x" jid="mina@x"/>', "item-not-found"],
+  ["set", '<unsubscribe node="n" jid="mina@x"/>', "unexpected-request not-subscribed"],
+  ["get", '<items node="n" max_items="-1"/>', "bad-request"],
+  [
+    "set",
+    `<create/><configure>${submit("node_config", "pubsub#access_model", "roster")}</configure>`,
+    "not-acceptable unsupported-access-model",
+  ],
+  ["set#owner", '<configure node="n"/>', "bad-request"],
+  ["set#owner", '<configure node="n"><x xmlns="jabber:x:data" type="cancel"/></configure>', "no error"],
+  [
+    "set#owner",
+    `<configure node="n">${submit("node_config", "pubsub#persist_items", "maybe")}</configure>`,
+    "not-acceptable",
+  ],
+  [
+    "set#owner",
+    '<affiliations node="n"><affiliation jid="mina@x" affiliation="none"/></affiliations>',
+    "not-acceptable",
+  ],
+  ["get#owner", `<default>${submit("node_config", "pubsub#node_type", "tree")}</default>`, "not-acceptable"],
+  ["get#owner", "<default/>", "no error"],
+])("answers a %s of %s with %s", async (kind, inner, conditions) => {
+  const { mina, raw } = await serviceWith({ maxPayloadSize: 100 });
+  await mina.create("n");
+  expect(await refusal(raw(kind.slice(0, 3), `<pubsub xmlns="${NS}${kind.slice(3)}">${inner}</pubsub>`))).toBe(
+    conditions,
+  );
+});
