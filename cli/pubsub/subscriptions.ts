@@ -3,10 +3,13 @@ import { UsageError } from "../../src/files/usage-error.js";
 import { messageOf } from "../../src/router/errors.js";
 import { printable } from "../../src/router/log.js";
 import { deferred } from "../../src/router/timing.js";
+import { NS_ITEMS, parseDiscoItems } from "../../src/services/disco.js";
 import { parsePubsubEvent } from "../../src/services/pubsub/event.js";
-import { NS_EVENT } from "../../src/services/pubsub/protocol.js";
+import { type AffiliationEntry, NS_EVENT } from "../../src/services/pubsub/protocol.js";
+import { iq } from "../../src/stanza/builders.js";
 import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
-import { detached, type Element } from "../../src/xml/element.js";
+import { StanzaError } from "../../src/stanza/stanza-error.js";
+import { detached, type Element, xml } from "../../src/xml/element.js";
 import { writeXml } from "../../src/xml/write.js";
 import { interrupted } from "../signals.js";
 import { example } from "./command.js";
@@ -41,8 +44,8 @@ export function subscriptionCommands(parent: Command, entrance: Entrance): void 
   command("affiliations", "")
     .description("list the account's affiliations")
     .action((flags: TargetFlags) =>
-      entrance.enter(flags, async ({ pubsub }) => {
-        for (const { node, affiliation } of await pubsub.affiliations(entrance.place(flags).node))
+      entrance.enter(flags, async (scope) => {
+        for (const { node, affiliation } of await ownAffiliations(scope, entrance.place(flags).node))
           printRow(node, affiliation);
       }),
     );
@@ -54,6 +57,28 @@ export function subscriptionCommands(parent: Command, entrance: Entrance): void 
       const node = entrance.node(flags);
       return entrance.enter(flags, (scope) => watch(scope, node, program));
     });
+}
+
+/** Prosody 0.12 has no such request. There, the account can only ask about the nodes that it owns. */
+async function ownAffiliations(
+  { session, pubsub, service }: Scope,
+  node: string | undefined,
+): Promise<AffiliationEntry[]> {
+  const unless =
+    (...conditions: string[]) =>
+    (error: unknown): undefined => {
+      if (!(error instanceof StanzaError && conditions.includes(error.condition))) throw error;
+    };
+  const listed = await pubsub.affiliations(node).catch(unless("service-unavailable", "feature-not-implemented"));
+  if (listed) return listed;
+  const listing =
+    node === undefined && (await session.request(iq({ type: "get", to: service }, xml("query", { xmlns: NS_ITEMS }))));
+  const nodes = listing
+    ? parseDiscoItems(listing.getChild("query") ?? listing).flatMap((item) => item.node ?? [])
+    : [node as string];
+  const entries = await Promise.all(nodes.map((name) => pubsub.nodeAffiliations(name).catch(unless("forbidden"))));
+  console.error("This service tells only of the nodes that the account owns.");
+  return entries.flatMap((list) => list ?? []).filter(({ jid }) => jid === bareOf(session.jid));
 }
 
 /** The subscription is this session's own, so that the account's others stay as they are. */

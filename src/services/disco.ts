@@ -7,7 +7,7 @@ import type { Call, Handler } from "./handler.js";
 import { buildResultSet, NS_RSM, paginate, parseResultSet } from "./result-set.js";
 
 const NS_INFO = "http://jabber.org/protocol/disco#info";
-const NS_ITEMS = "http://jabber.org/protocol/disco#items";
+export const NS_ITEMS = "http://jabber.org/protocol/disco#items";
 
 export interface DiscoIdentity {
   readonly category: string;

@@ -118,7 +118,10 @@ export function pubsubClient(
     options: async (node, jid) => formIn(await get(xml("options", { node, jid })), NS_SUBSCRIBE_OPTIONS),
     setOptions: async (node, jid, options) =>
       void (await set(submission("options", { node, jid }, NS_SUBSCRIBE_OPTIONS, options))),
-    subscriptions: async (node) => (await list(get, "subscription", node)).map(parseSubscription),
+    subscriptions: async (node) =>
+      (await list(get, "subscription", node))
+        .map(parseSubscription)
+        .map((entry) => ({ ...entry, node: entry.node ?? node })),
     affiliations: async (node) => (await list(get, "affiliation", node)).map(parseAffiliation),
     async create(node, configuration) {
       const result = await set(
