@@ -1,5 +1,20 @@
-# Servers for development, reachable from this machine only. Their passwords are no secrets.
+# Servers for development and a router between them, reachable from this machine only. Their passwords are no secrets.
 services:
+  router:
+    build: .
+    environment:
+      XMPP_SECRET: ${XMPP_SECRET:-development-only}
+      ADMIN_TOKEN: ${ADMIN_TOKEN:-development-only}
+    volumes:
+      - ./docker/snatch.yaml:/config/snatch.yaml:ro
+    ports: ["127.0.0.1:9090:9090"]
+    depends_on: [prosody, rabbitmq, redis]
+    restart: on-failure
+    stop_grace_period: 15s
+    healthcheck:
+      test: [CMD, node, -e, "fetch('http://127.0.0.1:9090/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+      interval: 10s
+
   prosody:
     image: prosodyim/prosody:0.12
     environment:

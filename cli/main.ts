@@ -2,6 +2,7 @@
 import { Command, CommanderError } from "commander";
 import { manifest } from "../src/files/package.js";
 import { checkCommand } from "./commands/check.js";
+import { deadLettersCommand } from "./commands/dead-letters.js";
 import { newCommand } from "./commands/new.js";
 import { pubsubCommand } from "./commands/pubsub.js";
 import { runCommand } from "./commands/run.js";
@@ -18,7 +19,16 @@ const program = new Command("snatch")
   .enablePositionalOptions()
   .exitOverride();
 
-for (const addCommand of [runCommand, checkCommand, newCommand, sendCommand, pubsubCommand, testCommand, stubCommand])
+for (const addCommand of [
+  runCommand,
+  checkCommand,
+  newCommand,
+  sendCommand,
+  pubsubCommand,
+  deadLettersCommand,
+  testCommand,
+  stubCommand,
+])
   addCommand(program);
 
 // A reader such as `head` may leave before the output ends.

@@ -25,6 +25,7 @@ export { listener } from "./router/listener.js";
 export type { Logger } from "./router/log.js";
 export type { Format, Packet } from "./router/packet.js";
 export { OptionsError } from "./router/parse-options.js";
+export type { RouteStore } from "./router/route-store.js";
 export { createRouter, type Router, type RouterOptions } from "./router/router.js";
 export type { ClawStatus, RouterStatus } from "./router/status.js";
 export { errorFor, iq, message, presence, resultFor } from "./stanza/builders.js";

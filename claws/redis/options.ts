@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { tlsOption } from "../../src/net/tls.js";
 import { urlOption } from "../../src/net/url.js";
-import { brokerSettings, oneOrMore, startOption } from "../../src/router/claw-settings.js";
+import { brokerSettings, clawSettings, oneOrMore, startOption } from "../../src/router/claw-settings.js";
 import { positiveDuration } from "../../src/router/units.js";
 
 const url = urlOption(["redis", "rediss"], "redis://:password@host:6379/0").refine(
@@ -27,6 +27,15 @@ export const storeOptions = serverOptions.extend({
 });
 
 export type RedisStoreOptions = z.input<typeof storeOptions>;
+
+export const routeStoreOptions = storeOptions.extend({
+  outbox: clawSettings.shape.outbox,
+  reconnect: clawSettings.shape.reconnect,
+  goneAfter: positiveDuration.prefault("10s").describe("When a silent process counts as gone"),
+});
+
+export type RedisRouteStoreOptions = z.input<typeof routeStoreOptions>;
+export type ResolvedRouteStoreOptions = z.output<typeof routeStoreOptions>;
 
 export const redisOptions = brokerSettings("stream").extend({
   ...serverOptions.shape,

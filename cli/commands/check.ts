@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { messageOf } from "../../src/router/errors.js";
 import { printable } from "../../src/router/log.js";
 import { parseOptions } from "../../src/router/parse-options.js";
+import { RELAY } from "../../src/router/relay.js";
 import { positiveDuration } from "../../src/router/units.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { EXIT } from "../exit.js";
@@ -23,8 +24,9 @@ export function checkCommand(program: Command): void {
 
 async function check(file: string, flags: CheckFlags): Promise<void> {
   const timeout = parseOptions(positiveDuration, flags.timeout, "--timeout");
-  const { entries } = await enterConfig(file, flags);
-  const claws = Object.entries(entries);
+  const { entries, routeStore } = await enterConfig(file, flags);
+  const relay = routeStore && { [RELAY]: routeStore.join({ expiry: 1, learned: () => [], adopt() {} }) };
+  const claws = Object.entries({ ...entries, ...relay });
   console.log(
     printable(
       `${file} is sound; its claws are ${claws.map(([name, { claw }]) => `${name} (${claw.type})`).join(", ")}`,

@@ -17,11 +17,16 @@ export function runCommand(program: Command): void {
 }
 
 async function run(file: string, flags: LogFlags & ConfigFlags & { readonly watch?: boolean }): Promise<void> {
-  const { module, behaviour, args, claws, settings } = await enterConfig(file, flags);
+  const { module, behaviour, args, claws, settings, admin, routeStore } = await enterConfig(file, flags);
   if (flags.watch && !module)
     throw new UsageError("--watch reloads a behaviour, and this file has rules; leave it out");
   const log = await createLogger(flags);
-  const router = new Runtime({ ...settings, behaviour, args, claws, log });
+  const router = new Runtime({ ...settings, behaviour, args, claws, log, routeStore });
+  if (admin)
+    log.info(
+      { url: await (await import("../../src/ops/index.js")).serveAdmin(router, admin) },
+      "the admin listener is up",
+    );
   if (flags.watch && module) watchBehaviour(module, router);
   stopOnSignals(router, log);
   void stopOnFailure(router);

@@ -4,6 +4,7 @@ import { loadBehaviour } from "../../src/files/behaviour-file.js";
 import type { Behaviour } from "../../src/router/behaviour.js";
 import type { Claw } from "../../src/router/claw.js";
 import { messageOf } from "../../src/router/errors.js";
+import type { RouteStore } from "../../src/router/route-store.js";
 import type { RouterSettings } from "../../src/router/router-settings.js";
 import { type ClawEntry, readClaw } from "./claws.js";
 import { checkValue } from "./issues.js";
@@ -24,6 +25,8 @@ export interface Config {
   readonly args: unknown;
   readonly claws: Readonly<Record<string, Claw>>;
   readonly settings: RouterSettings;
+  readonly admin: ConfigFile["admin"];
+  readonly routeStore: RouteStore | undefined;
 }
 
 /** Reads a config file and loads the modules that it names. Throws a `UsageError` that lists every problem. */
@@ -48,7 +51,17 @@ export async function loadConfig(file: string, env: Environment = process.env): 
     if (claw) claws.push([name, claw]);
   }
 
-  const { $schema: _, behaviour: module, rules: list, args, unmatched, maxHops, ...settings } = config;
+  const {
+    $schema: _,
+    behaviour: module,
+    rules: list,
+    args,
+    unmatched,
+    maxHops,
+    admin,
+    routeStore,
+    ...settings
+  } = config;
   let behaviour: Behaviour | undefined;
   if (module !== undefined && list !== undefined) {
     source.problem(["rules"], 'there is a "behaviour" too; keep one of them', "key");
@@ -68,5 +81,7 @@ export async function loadConfig(file: string, env: Environment = process.env): 
     entries: Object.fromEntries(claws),
     claws: Object.fromEntries(claws.map(([name, { claw }]) => [name, claw])),
     settings,
+    admin,
+    routeStore: routeStore && (await import("../../claws/redis/index.js")).redisRouteStore(routeStore),
   };
 }

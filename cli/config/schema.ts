@@ -1,5 +1,7 @@
 import { z } from "zod";
+import { routeStoreOptions } from "../../claws/redis/options.js";
 import { ruleList, ruleSettings } from "../../src/bridge/options.js";
+import { adminOptions } from "../../src/ops/options.js";
 import { routerSettings } from "../../src/router/router-settings.js";
 
 /** A config file, short of each claw's own options. */
@@ -9,6 +11,8 @@ export const configSchema = routerSettings.extend({
   args: z.unknown().optional().describe("What the behaviour's init is given"),
   rules: ruleList.optional().describe("Where messages go, in place of a behaviour"),
   ...ruleSettings.shape,
+  admin: adminOptions.optional().describe("Serve health, metrics and the console"),
+  routeStore: routeStoreOptions.optional().describe("Share learned routes with other processes, through Redis"),
   claws: z.record(z.string(), z.unknown()).describe("The transports by name, each with a type and its options"),
 });
 

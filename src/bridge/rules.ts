@@ -63,7 +63,9 @@ function sendsOf(
   event: ReceivedEvent,
   hops: number,
 ): (SendOptions & { claw: string })[] {
-  const headers = { ...(keepHeaders && event.via.headers), [HOPS_HEADER]: String(hops) };
+  // The router carries the trace on by itself, from its own span.
+  const { traceparent: _, ...own } = (keepHeaders && event.via.headers) || {};
+  const headers = { ...own, [HOPS_HEADER]: String(hops) };
   return to.map((target) => {
     if (typeof target === "string") return { claw: target, headers };
     const { claw, destination, key } = target;

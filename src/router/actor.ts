@@ -105,14 +105,24 @@ export class Actor {
   }
 
   #handle(delivery: Delivery, ctx: HandlerContext): unknown {
+    const { behaviour, core } = this.#stage;
+    const { event, trace } = delivery;
+    const { timeHandler } = core.monitor;
+    const began = timeHandler ? performance.now() : 0;
+    let result: unknown;
     this.#stage.handling++;
     try {
-      return this.#stage.behaviour.handle(delivery.event, this.state, ctx);
+      result = trace
+        ? trace.within(() => behaviour.handle(event, this.state, ctx))
+        : behaviour.handle(event, this.state, ctx);
     } catch (error) {
-      return Promise.reject(error);
-    } finally {
-      this.#stage.handling--;
+      result = Promise.reject(error);
     }
+    this.#stage.handling--;
+    if (!timeHandler) return result;
+    if (isThenable(result)) return Promise.resolve(result).finally(() => timeHandler(performance.now() - began));
+    timeHandler(performance.now() - began);
+    return result;
   }
 
   #take(next: unknown, delivery: Delivery): void {

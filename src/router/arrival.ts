@@ -45,7 +45,8 @@ export function arrive(port: Port, host: ClawHost, incoming: Incoming): void {
   if (incoming.headers) via.headers = incoming.headers;
 
   const origin: Origin = { port, host, packet, via, incoming };
-  port.learn(jid);
+  void port.learn(jid);
+  core.monitor.tap?.("in", claw, packet, jid);
   if (isAnswer(head) && core.requests.settle(origin)) {
     incoming.receipt?.ack();
     return;

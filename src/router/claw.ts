@@ -13,6 +13,8 @@ export interface Claw {
   /** `"xml"` if left out. */
   readonly format?: Format;
   readonly settings?: ClawSettings;
+  /** Whether a JID that it `reaches` waits at this process, so that the same claw in another cannot reach it. */
+  readonly holdsClients?: boolean;
   /**
    * Resolves once the link is consuming and can send. Called again after a rejection or a loss,
    * unless that was a `PermanentError`.
@@ -47,8 +49,11 @@ export interface ClawHost {
   /** Keeps sends in the outbox until `release`. A `reason` shows in the status; a full socket needs none. */
   hold(reason?: string): void;
   release(): void;
-  /** Says that a JID can be reached through this claw, although no message has come from it. */
-  reaches(jid: string): void;
+  /**
+   * Says that a JID can be reached through this claw, although no message has come from it. With a
+   * route store, a promise may tell when the other processes know.
+   */
+  reaches(jid: string): Promise<void> | undefined;
   /** Logs and counts a message that the claw itself had to give up. */
   dropped(reason: string): void;
 }

@@ -34,7 +34,7 @@ export class HandlerContext implements Context {
   };
 
   get request(): Context["request"] {
-    return (iq, options) => this.#delivery.core.requests.make(iq, options);
+    return (iq, options) => this.#delivery.core.requests.make(iq, options, this.#delivery.trace?.headers);
   }
 
   get defer(): Context["defer"] {

@@ -26,3 +26,37 @@ export function deadLetterHeaders({ reason, attempts }: Failure, source: string)
     [DEAD_LETTER_HEADERS.at]: new Date().toISOString(),
   };
 }
+
+/** A dead letter, as it is listed. */
+export interface DeadLetter {
+  /** The queue, topic or stream that holds it. */
+  readonly place: string;
+  readonly payload: Buffer;
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+/** A pass over the dead letters that a claw has now, the oldest first. */
+export interface DeadLetterPass {
+  /** Send each back to its source, and remove it once that is confirmed. */
+  readonly replay: boolean;
+  /** How many more are wanted. */
+  readonly left: number;
+  report(letter: DeadLetter): void;
+}
+
+export function isDeadLetterHeader(name: string): boolean {
+  return Object.values<string>(DEAD_LETTER_HEADERS).includes(name);
+}
+
+export function asItCame<Value>(headers: Readonly<Record<string, Value>> = {}): Record<string, Value> {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !isDeadLetterHeader(name)));
+}
+
+export function asTexts(headers: object = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, String(value ?? "")]));
+}
+
+/** Each place for dead letters, with the source of those in it that do not name theirs. */
+export function placesOf(sources: readonly string[], deadLetter: string | undefined): Map<string, string> {
+  return new Map(sources.toReversed().map((source) => [deadLetter ?? deadLetterPlace(source), source]));
+}

@@ -9,7 +9,11 @@ import type { ConnectedEvent, DisconnectedEvent, RouterEvent } from "./events.js
 import type { Intake } from "./intake.js";
 import type { Sender } from "./letter.js";
 import type { OpenIq } from "./open-iqs.js";
+import { deliverRelayed } from "./relay.js";
 import { type Deferred, deferred } from "./timing.js";
+import { type Trace, traceOf } from "./trace.js";
+
+const ABANDONED = new LinkError("the message is left for its source to deliver again");
 
 /**
  * One event, from its arrival until it is settled with its source: acknowledged when the handler has
@@ -27,6 +31,7 @@ export class Delivery implements Sender {
   attempts = 0;
   /** For an iq `get` or `set`: the answer that is owed. */
   openIq: OpenIq | undefined;
+  trace: Trace | undefined;
   #stage: "waiting" | "admitted" | "handled" | "settled" = "waiting";
   #unconfirmed = 0;
   #failure: Error | undefined;
@@ -66,7 +71,8 @@ export class Delivery implements Sender {
 
   admit(): void {
     this.#stage = "admitted";
-    this.core.actors.post(this);
+    if (this.origin?.port.isRelay) deliverRelayed(this);
+    else this.core.actors.post(this);
   }
 
   /** The handler is about to run. */
@@ -75,7 +81,7 @@ export class Delivery implements Sender {
     if (this.attempts++ > 0 && origin) {
       origin.port.counters.retried++;
       origin.packet.forgetViews();
-    }
+    } else if (origin) this.trace = traceOf(origin.via, origin.port.claw.type);
     this.#openIq();
   }
 
@@ -86,7 +92,9 @@ export class Delivery implements Sender {
 
   send(data: Sendable, options: SendOptions, replyTo?: Origin): void {
     this.#unconfirmed++;
-    this.core.dispatcher.send(data, options, this, this.openIq, replyTo);
+    const carried = this.trace?.headers;
+    const traced = carried ? { ...options, headers: { ...carried, ...options.headers } } : options;
+    this.core.dispatcher.send(data, traced, this, this.openIq, replyTo);
   }
 
   sendEnded(error?: Error): void {
@@ -138,8 +146,7 @@ export class Delivery implements Sender {
     }
     if (failure && !this.#senderTold) this.#tellSender(answerTo(failure));
     if (this.#unconfirmed > 0 || this.#stage === "settled") return;
-    this.#stage = "settled";
-    this.#outcome?.resolve(!this.#failure);
+    this.#settle(this.#failure);
     if (this.#failure) {
       void this.#reject(this.#failure);
       return;
@@ -172,11 +179,16 @@ export class Delivery implements Sender {
   }
 
   #abandon(): void {
-    this.#stage = "settled";
-    this.#outcome?.resolve(false);
+    this.#settle(ABANDONED);
     this.openIq?.forget();
     this.origin?.incoming.receipt?.abandon?.();
     this.core.workload.end();
+  }
+
+  #settle(failure: Error | undefined): void {
+    this.#stage = "settled";
+    this.#outcome?.resolve(!failure);
+    this.trace?.end(failure);
   }
 
   #failedLate(error: Error): void {
@@ -191,6 +203,7 @@ export class Delivery implements Sender {
     const fields = origin ? { claw: origin.via.claw, from: origin.via.jid, id: origin.via.id } : { event: event.type };
     const outcome = this.durable ? "a message is dead-lettered" : "an event has failed";
     const deliberate = error instanceof StanzaError && attempts > 0 && !this.durable;
+    this.core.monitor.note(this.durable ? "dead-lettered" : "failed", origin?.via.claw, messageOf(error));
     if (error instanceof StanzaError)
       this.core.log[deliberate ? "debug" : "warn"]({ ...fields, reason: error.message }, outcome);
     else this.core.log.error({ ...fields, attempts, err: error }, outcome);

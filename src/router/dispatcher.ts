@@ -1,4 +1,5 @@
 import { isAnswer, isRequest } from "../stanza/head.js";
+import { normaliseJid } from "../stanza/jid.js";
 import { isElement } from "../xml/element.js";
 import type { Origin } from "./arrival.js";
 import type { Sendable, SendOptions } from "./behaviour.js";
@@ -9,6 +10,7 @@ import { Letter, type Sender } from "./letter.js";
 import type { OpenIq } from "./open-iqs.js";
 import type { Payload } from "./packet.js";
 import type { Port } from "./port.js";
+import { MOST_RELAYS, RELAY, type RelayedOptions, relayTo } from "./relay.js";
 
 export interface Addressed {
   readonly port: Port;
@@ -80,9 +82,21 @@ export class Dispatcher {
       }
 
       const origin = replyTo ?? open?.origin;
-      const port = named ?? origin?.port ?? this.#portFor(to ?? head?.to);
+      const chosen = named ?? origin?.port;
       const inReplyTo = origin && { id: origin.via.id, returnAddress: origin.incoming.returnAddress };
-      const routed = replyTo && head?.to === undefined ? { to: replyTo.via.jid } : options;
+      let routed = replyTo && head?.to === undefined ? { ...options, to: replyTo.via.jid } : options;
+      const addressee = routed.to?.toString() ?? head?.to;
+      let port = chosen ?? this.#portFor(addressee);
+      const far = this.#core.routes.sharing && this.#elsewhere(addressee, chosen, options);
+      if (far) {
+        port = this.#portNamed(RELAY);
+        routed = relayTo(far.process, payload, {
+          ...routed,
+          to: addressee,
+          claw: far.claw,
+          id: inReplyTo?.id ?? routed.id,
+        });
+      }
       const packet = payload.as(port.format);
       if (owed && isRequest(head) && head.id === owed.id) owed.passOn();
       return { port, letter: new Letter(packet, routed, open ? open.answer(sender) : sender, inReplyTo) };
@@ -105,8 +119,23 @@ export class Dispatcher {
 
   #portFor(to: string | undefined): Port {
     const { ports, routes } = this.#core;
-    const name = ports.size > 1 ? routes.find(to) : undefined;
-    return name === undefined ? this.#defaultPort : this.#portNamed(name);
+    const jid = ports.size > 1 ? normaliseJid(to) : undefined;
+    const name = jid && (routes.configuredFor(jid) ?? routes.learnedFor(jid)?.claw);
+    return (name && ports.get(name)) || this.#defaultPort;
+  }
+
+  /** The other process that has to make this send: the JID waits there, or only that one has the claw. */
+  #elsewhere(
+    to: string | undefined,
+    chosen: Port | undefined,
+    { relays = 0 }: RelayedOptions,
+  ): { process: string; claw: string } | undefined {
+    const { ports, routes } = this.#core;
+    const jid = chosen && !chosen.claw.holdsClients ? undefined : normaliseJid(to);
+    if (jid === undefined || relays >= MOST_RELAYS) return undefined;
+    const { process, claw = "", attached } = routes.learnedFor(jid) ?? {};
+    if (process === undefined || claw !== (chosen?.name ?? routes.configuredFor(jid) ?? claw)) return undefined;
+    return (attached || !ports.has(claw)) && routes.sharing?.isRunning(process) ? { process, claw } : undefined;
   }
 
   #portNamed(name: string): Port {

@@ -175,7 +175,9 @@ export class Outbox {
   }
 
   #confirmed(letter: Letter): void {
-    this.#port.counters.sent++;
+    const { counters, core, name } = this.#port;
+    counters.sent++;
+    core.monitor.tap?.("out", name, letter.packet, letter.to);
     this.#end(letter);
   }
 

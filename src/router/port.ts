@@ -28,6 +28,8 @@ export class Port {
   readonly name: string;
   readonly claw: Claw;
   readonly format: Format;
+  /** Whether this is the route store's claw, of which the behaviour hears nothing. */
+  readonly isRelay: boolean;
   readonly settings: ResolvedSettings;
   readonly limits: XmlLimits;
   readonly log: Logger;
@@ -55,6 +57,7 @@ export class Port {
     this.core = core;
     this.name = name;
     this.claw = claw;
+    this.isRelay = claw === core.routes.sharing?.claw;
     this.format = claw.format ?? "xml";
     this.settings = parseOptions(clawSettings, claw.settings ?? {}, `the claw "${name}"`);
     this.limits = { maxSize: this.settings.maxStanzaSize, maxDepth: this.settings.maxStanzaDepth };
@@ -104,16 +107,19 @@ export class Port {
 
   /** Tells the behaviour that the claw is up, if it is. */
   announce(link: Link | undefined = this.link): void {
-    if (link) Delivery.announce(this.core, { type: "connected", claw: this.name, ...sessionOf(link) });
+    if (link && !this.isRelay) Delivery.announce(this.core, { type: "connected", claw: this.name, ...sessionOf(link) });
   }
 
   /** `jid` must be normalised. */
-  learn(jid: string | undefined): void {
-    if (jid !== undefined && this.settings.learnRoutes) this.core.routes.learn(jid, this.name);
+  learn(jid: string | undefined, attached = false): Promise<void> | undefined {
+    return jid !== undefined && this.settings.learnRoutes
+      ? this.core.routes.learn(jid, this.name, attached)
+      : undefined;
   }
 
   dropped(reason: string, fields?: object): void {
     this.counters.dropped++;
+    this.core.monitor.note("dropped", this.name, reason);
     this.log.warn({ ...fields, reason }, "a message was dropped");
   }
 
@@ -165,7 +171,7 @@ export class Port {
       lost: (reason, options) => this.#lose(attempt, reason, options?.blamesSend),
       hold: (reason) => hold(true, reason),
       release: () => hold(false),
-      reaches: (jid) => this.learn(normaliseJid(jid)),
+      reaches: (jid) => this.learn(normaliseJid(jid), this.claw.holdsClients),
       dropped: (reason) => this.dropped(reason),
     };
     return host;
@@ -187,10 +193,12 @@ export class Port {
 
   #lose(attempt: Attempt, reason: Error, blamesSend = false): void {
     if (this.#attempt !== attempt) return;
+    if (attempt.link || reason.message !== this.error?.message)
+      this.core.monitor.note("link lost", this.name, messageOf(reason));
     this.error = reason;
     this.#endAttempt(reason, blamesSend);
     this.#supervisor.send({ type: "lost", reason });
-    if (attempt.link) Delivery.announce(this.core, { type: "disconnected", claw: this.name, reason });
+    if (attempt.link && !this.isRelay) Delivery.announce(this.core, { type: "disconnected", claw: this.name, reason });
   }
 
   #endAttempt(reason: Error, blamesSend: boolean): void {
@@ -208,6 +216,7 @@ export class Port {
   #waiting(reason: Error, delay: number): void {
     this.state = "waiting";
     this.log.warn({ reason: messageOf(reason), delay }, "no link; trying again");
+    this.core.clawChanged();
   }
 
   #failed(reason: Error): void {

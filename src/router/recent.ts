@@ -12,6 +12,14 @@ export class Recent<Value> {
     return this.#young.get(key) ?? this.#old.get(key);
   }
 
+  /** Like `get`, and the key counts as the latest. */
+  touch(key: string): Value | undefined {
+    const young = this.#young.get(key);
+    const old = young === undefined ? this.#old.get(key) : undefined;
+    if (old !== undefined) this.set(key, old);
+    return young ?? old;
+  }
+
   set(key: string, value: Value): void {
     if (this.#young.has(key)) {
       this.#young.set(key, value);

@@ -10,6 +10,7 @@ import { composeSend, withAttrs } from "./compose.js";
 import type { Core } from "./core.js";
 import type { Addressed } from "./dispatcher.js";
 import { PermanentError, TimeoutError } from "./errors.js";
+import type { MessageHeaders } from "./events.js";
 import { parseOptions } from "./parse-options.js";
 import type { Port } from "./port.js";
 import { deferred } from "./timing.js";
@@ -40,13 +41,13 @@ export class Requests {
     return (this.#countByPort.get(port) ?? 0) > 0;
   }
 
-  async make(data: Sendable, options: RequestOptions = {}): Promise<Element> {
+  async make(data: Sendable, options: RequestOptions = {}, headers?: MessageHeaders): Promise<Element> {
     const { dispatcher, settings } = this.#core;
     const timeout = parseOptions(positiveDuration, options.timeout ?? settings.requestTimeout, "timeout");
     const answer = deferred<Element>();
     const sendEnded = (error?: Error): void => error && pending.end(error);
     const sender = { awaited: false, durable: false, feeder: undefined, sendEnded };
-    const { port, letter } = dispatcher.address(withId(data), { claw: options.claw }, sender) as Addressed;
+    const { port, letter } = dispatcher.address(withId(data), { claw: options.claw, headers }, sender) as Addressed;
 
     const late = (): void =>
       pending.end(new TimeoutError(`no answer from ${letter.to ?? port.name} within ${timeout} ms`));

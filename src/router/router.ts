@@ -3,6 +3,7 @@ import type { Element } from "../xml/element.js";
 import type { Behaviour, RequestOptions, Sendable, SendOptions, StopReason } from "./behaviour.js";
 import type { Claw } from "./claw.js";
 import type { Logger } from "./log.js";
+import type { RouteStore } from "./route-store.js";
 import type { RouterSettings } from "./router-settings.js";
 import { Runtime } from "./runtime.js";
 import type { RouterStatus } from "./status.js";
@@ -14,6 +15,8 @@ export type RouterOptions<State = unknown, Args = unknown> = RouterSettings & {
   readonly claws: Readonly<Record<string, Claw>>;
   /** A pino logger, or one like it. Without it, warnings and errors go to standard error. */
   readonly log?: Logger;
+  /** Shares learned routes with other processes, and with later runs. */
+  readonly routeStore?: RouteStore;
 } & (undefined extends Args ? { readonly args?: NoInfer<Args> } : { readonly args: NoInfer<Args> });
 
 export interface Router {

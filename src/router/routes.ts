@@ -1,62 +1,75 @@
 import { bareOf, domainOf, normaliseJid } from "../stanza/jid.js";
+import { Recent } from "./recent.js";
+import type { Route, RouteSharing } from "./route-store.js";
 import type { ResolvedRouterSettings } from "./router-settings.js";
 
-interface Learned {
-  readonly jid: string;
-  claw: string;
-  heardAt: number;
-}
+type Learned = { -readonly [Key in keyof Omit<Route, "jid">]: Route[Key] } & { sharedAt: number };
 
-/** Knows which claw leads to a JID. */
+/** How often a route that is in use is shared anew, within its expiry. */
+const RENEWALS = 4;
+
+/** Knows which claw leads to a JID. JIDs that it is told of must be normalised. */
 export class Routes {
-  readonly #configured: Map<string, string>;
-  readonly #limits: ResolvedRouterSettings["learnedRoutes"];
-  /** Two generations bound the table at no cost per message: when the young one is full, the old one goes. */
-  #young = new Map<string, Learned>();
-  #old = new Map<string, Learned>();
+  readonly configured: ReadonlyMap<string, string>;
+  readonly expiry: number;
+  sharing: RouteSharing | undefined;
+  readonly #learned: Recent<Learned>;
 
   constructor({ routes, learnedRoutes }: Pick<ResolvedRouterSettings, "routes" | "learnedRoutes">) {
-    this.#configured = new Map(Object.entries(routes).map(([jid, claw]) => [normaliseJid(jid) ?? jid, claw]));
-    this.#limits = learnedRoutes;
+    this.configured = new Map(Object.entries(routes).map(([jid, claw]) => [normaliseJid(jid) ?? jid, claw]));
+    this.expiry = learnedRoutes.expiry;
+    this.#learned = new Recent(learnedRoutes.max);
   }
 
-  /** `jid` must be normalised. */
-  learn(jid: string, claw: string): void {
+  /** `attached` says that the JID waits at this process. Then a promise may tell when the others know. */
+  learn(jid: string, claw: string, attached: boolean): Promise<void> | undefined {
     const now = Date.now();
     const bare = bareOf(jid);
-    this.#record(jid, claw, now);
-    if (bare.length < jid.length) this.#record(bare, claw, now);
+    const shared = this.#record(jid, claw, attached, now);
+    return (bare.length < jid.length && this.#record(bare, claw, attached, now)) || shared;
   }
 
-  find(address: string | undefined): string | undefined {
-    const jid = normaliseJid(address);
-    if (jid === undefined) return undefined;
-    const bare = bareOf(jid);
-    const configured = this.#configured;
-    const fixed =
-      configured.size > 0 && (configured.get(jid) ?? configured.get(bare) ?? configured.get(domainOf(bare)));
-    return fixed || (this.#recall(jid) ?? this.#recall(bare));
+  /** Takes a route from another process or an earlier run, unless this one has heard from the JID since. */
+  adopt({ jid, claw, process, attached, heardAt }: Route): void {
+    if (heardAt < (this.#learned.get(jid)?.heardAt ?? 0)) return;
+    this.#learned.set(jid, { claw, process, attached, heardAt, sharedAt: heardAt });
   }
 
-  #record(jid: string, claw: string, now: number): void {
-    const known = this.#young.get(jid);
-    if (known) {
-      known.claw = claw;
-      known.heardAt = now;
-      return;
+  configuredFor(jid: string): string | undefined {
+    const { configured } = this;
+    if (configured.size === 0) return undefined;
+    return configured.get(jid) ?? configured.get(bareOf(jid)) ?? configured.get(domainOf(jid));
+  }
+
+  learnedFor(jid: string): Omit<Route, "jid"> | undefined {
+    return this.#recall(jid) ?? this.#recall(bareOf(jid));
+  }
+
+  /** Those whose JID holds the text. */
+  *learned(text = ""): Generator<Route> {
+    const oldest = Date.now() - this.expiry;
+    for (const [jid, { claw, process, attached, heardAt }] of this.#learned) {
+      if (heardAt > oldest && jid.includes(text)) yield { jid, claw, process, attached, heardAt };
     }
-    if (this.#young.size * 2 >= this.#limits.max) {
-      this.#old = this.#young;
-      this.#young = new Map();
-    }
-    this.#old.delete(jid);
-    // A copy, since a string sliced from a read buffer keeps all of that alive.
-    const own = Buffer.from(jid).toString();
-    this.#young.set(own, { jid: own, claw, heardAt: now });
   }
 
-  #recall(jid: string): string | undefined {
-    const route = this.#young.get(jid) ?? this.#old.get(jid);
-    return route && Date.now() - route.heardAt < this.#limits.expiry ? route.claw : undefined;
+  #record(jid: string, claw: string, attached: boolean, now: number): Promise<void> | undefined {
+    let route = this.#learned.touch(jid);
+    if (!route || route.claw !== claw || (attached && (!route.attached || route.process !== undefined))) {
+      route = { claw, process: undefined, attached, heardAt: now, sharedAt: 0 };
+      this.#learned.set(jid, route);
+    }
+    // A client may post to one process while it waits at another, and only that one speaks for it.
+    if (route.attached && route.process !== undefined) return undefined;
+    route.process = undefined;
+    route.heardAt = now;
+    if (!this.sharing || now - route.sharedAt < this.expiry / RENEWALS) return undefined;
+    route.sharedAt = now;
+    return this.sharing.share({ jid, claw, process: undefined, attached: route.attached, heardAt: now });
+  }
+
+  #recall(jid: string): Learned | undefined {
+    const route = this.#learned.get(jid);
+    return route && Date.now() - route.heardAt < this.expiry ? route : undefined;
   }
 }

@@ -6,19 +6,25 @@ import type { Core } from "./core.js";
 import { Dispatcher } from "./dispatcher.js";
 import { LinkError, toError } from "./errors.js";
 import { type Logger, standardError } from "./log.js";
+import { Monitor } from "./monitor.js";
 import { OpenIqs } from "./open-iqs.js";
 import { OptionsError, parseOptions } from "./parse-options.js";
 import { Port } from "./port.js";
+import { RELAY } from "./relay.js";
 import { replaceBehaviour } from "./replace.js";
 import { Requests } from "./requests.js";
+import type { RouteStore } from "./route-store.js";
 import type { Router, RouterOptions } from "./router.js";
 import { type ResolvedRouterSettings, routerSettings } from "./router-settings.js";
 import { Routes } from "./routes.js";
 import { shutDown } from "./shutdown.js";
 import type { RouterStatus } from "./status.js";
-import { type Deferred, deferred } from "./timing.js";
+import { type Deferred, deferred, within } from "./timing.js";
 import { positiveDuration } from "./units.js";
 import { Workload } from "./workload.js";
+
+/** How long the claws wait at the start for a route store that is slow to answer. */
+const ROUTES_WAIT = 5000;
 
 /** A router: its parts, and their life from start to stop. */
 export class Runtime implements Router, Core {
@@ -29,6 +35,7 @@ export class Runtime implements Router, Core {
   readonly requests: Requests = new Requests(this);
   readonly openIqs: OpenIqs = new OpenIqs(this);
   readonly routes: Routes;
+  readonly monitor = new Monitor();
   actors: Actors;
   readonly dispatcher: Dispatcher;
   state: RouterStatus["state"] = "idle";
@@ -37,9 +44,10 @@ export class Runtime implements Router, Core {
   #starting: Promise<void> | undefined;
   #clawChange: Deferred | undefined;
 
-  constructor({ behaviour, args, claws, log, ...settings }: RouterOptions) {
+  constructor({ behaviour, args, claws, log, routeStore, ...settings }: RouterOptions) {
     this.settings = parseOptions(routerSettings, settings, "createRouter");
     this.log = log ?? standardError;
+    this.routes = new Routes(this.settings);
     if (!isBehaviour(behaviour))
       throw new OptionsError("createRouter: behaviour must be an object with a handle method");
     for (const [name, claw] of Object.entries(claws ?? {})) {
@@ -48,9 +56,9 @@ export class Runtime implements Router, Core {
       }
       this.ports.set(name, new Port(this, name, claw));
     }
-    this.routes = new Routes(this.settings);
     this.actors = new Actors(this, behaviour, args);
     this.dispatcher = new Dispatcher(this, this.#defaultPort());
+    if (routeStore) this.#join(routeStore);
   }
 
   start(): Promise<void> {
@@ -61,9 +69,10 @@ export class Runtime implements Router, Core {
 
   async ready(): Promise<void> {
     await this.start();
-    while (!this.status().ready) {
+    for (;;) {
       const failed = [...this.ports.values()].find((port) => port.state === "failed");
       if (failed) throw failed.failure();
+      if (this.status().ready) return;
       if (this.#ending()) throw new LinkError("the router stopped before every claw was up");
       await this.nextClawChange();
     }
@@ -83,7 +92,7 @@ export class Runtime implements Router, Core {
     const ports = [...this.ports.values()];
     return {
       state: this.state,
-      ready: this.state === "running" && ports.every((port) => port.state === "up"),
+      ready: this.state === "running" && ports.every((port) => port.state === "up" || port.isRelay),
       claws: Object.fromEntries(ports.map((port) => [port.name, port.status()])),
       requests: this.requests.size,
       actors: this.actors.size,
@@ -119,7 +128,7 @@ export class Runtime implements Router, Core {
     this.#clawChange = undefined;
   }
 
-  /** Resolves when a claw next comes up or fails, or the router begins to stop. */
+  /** Resolves when a claw next comes up or fails to, or the router begins to stop. */
   nextClawChange(): Promise<void> {
     this.#clawChange ??= deferred();
     return this.#clawChange.promise;
@@ -137,7 +146,21 @@ export class Runtime implements Router, Core {
     }
     if (this.#ending()) return;
     this.state = "running";
-    for (const port of this.ports.values()) port.start();
+    // The stored routes come first, so that messages which have waited for this run find their way.
+    const relay = [...this.ports.values()].find((port) => port.isRelay);
+    relay?.start();
+    if (relay) await within(ROUTES_WAIT, this.nextClawChange());
+    if (this.#ending()) return;
+    for (const port of this.ports.values()) if (port !== relay) port.start();
+  }
+
+  #join(store: RouteStore): void {
+    if (typeof store.join !== "function")
+      throw new OptionsError("createRouter: routeStore must be the result of redisRouteStore({ … })");
+    if (this.ports.has(RELAY))
+      throw new OptionsError(`createRouter: with a routeStore, no claw can be named "${RELAY}"`);
+    this.routes.sharing = store.join(this.routes);
+    this.ports.set(RELAY, new Port(this, RELAY, this.routes.sharing.claw));
   }
 
   #ending(): boolean {

@@ -34,7 +34,7 @@ export interface ClawStatus extends Readonly<ClawCounters> {
 
 export interface RouterStatus {
   readonly state: "idle" | "running" | "stopping" | "stopped";
-  /** Whether it is running and every claw is up. */
+  /** Whether it is running and every claw is up. A route store need not be. */
   readonly ready: boolean;
   readonly claws: Readonly<Record<string, ClawStatus>>;
   /** Requests that wait for their answers. */

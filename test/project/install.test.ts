@@ -58,7 +58,11 @@ describeWith(["git", "curl"], "a fresh clone", () => {
 
   it("starts with one command, and prints a line that gets an answer", SLOW, async () => {
     const env = { PORT: await freePort(), npm_config_prefer_offline: "true" };
-    const [line] = await start("npm", ["start"], { cwd: await repository(), env }).prints(/curl .*\n/);
+    const started = start("npm", ["start"], { cwd: await repository(), env });
+    const [, page, line] = await started.prints(/console is at (\S+)[\s\S]*(curl .*)\n/);
+    await started.prints(/Mina reads "Ticket 1/);
+    await started.prints(/The webhook got .*coffee/);
+    expect((await fetch(`${page}console/main.js`)).status).toBe(200);
     expect(await succeed("sh", ["-c", line])).toContain("My printer is on fire");
   });
 });

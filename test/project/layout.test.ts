@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { describeWith } from "../servers/needs.js";
-import { ROOT, succeed } from "../support/cli.js";
+import { ROOT, snatch, succeed } from "../support/cli.js";
 
 const sources = ["src", "claws", "cli"].flatMap((top) =>
   readdirSync(join(ROOT, top), { recursive: true })
@@ -35,11 +35,16 @@ it("loads no client library with the root", async () => {
   const program = `await import("snatch-router");
     console.log(Object.keys((await import("node:module")).createRequire(process.cwd() + "/").cache).join())`;
   const loaded = await succeed(process.execPath, ["--input-type=module", "-e", program]);
-  expect(loaded).not.toMatch(/amqplib|kafkajs|ioredis|undici/);
+  expect(loaded).not.toMatch(/amqplib|kafkajs|ioredis|undici|prom-client/);
 });
 
 it("names no registry in its lock file", () => {
   expect(readFileSync(join(ROOT, "package-lock.json"), "utf8")).not.toContain('"resolved"');
+});
+
+it("gives its container a sound config file", async () => {
+  const env = { XMPP_SECRET: "secret", ADMIN_TOKEN: "token" };
+  expect((await snatch(["check", "docker/snatch.yaml"], { env }).ended).code).toBe(0);
 });
 
 describeWith(["docker-compose"], "docker-compose.yml", () => {

@@ -18,6 +18,7 @@ export function longPoll(input: LongPollOptions): Claw {
   return {
     type: "long-poll",
     guarantees: { redelivers: false, confirms: url !== undefined || confirmByCursor, ordered: true },
+    holdsClients: url === undefined,
     format: options.format,
     settings: settingsOf(options),
     async open(host) {

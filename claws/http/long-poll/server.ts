@@ -71,12 +71,14 @@ export class PollServer implements Link {
     if (!(wait >= 0)) throw new HttpError(400, '"wait" must be a number of milliseconds');
     const inbox = this.#inboxes.forPoll(jid);
     if (!inbox) throw unavailable("there are too many clients");
-    this.#host.reaches(jid);
     this.#entrance.track(response);
+    const announced = this.#host.reaches(jid);
+    if (announced) await announced;
 
     const given = query.get("cursor");
     const known = Boolean(given) && this.#inboxes.pass(inbox, given as string);
-    if (known && inbox.count === 0) await park(inbox, response, Math.min(wait, longest));
+    if (known && inbox.count === 0 && !this.#closed && !response.destroyed)
+      await park(inbox, response, Math.min(wait, longest));
     const { cursor, texts } = inbox.peek();
     const body = writeResponse({ cursor, format, ...(given && !known && { reset: true }) }, texts);
     respond(response, 200, body, { "content-type": "application/json" });

@@ -1,0 +1,36 @@
+import type { ClawHost } from "../../src/router/claw.js";
+import {
+  DEAD_LETTER_HEADERS,
+  type DeadLetterPass,
+  isDeadLetterHeader,
+  placesOf,
+} from "../../src/router/dead-letter.js";
+import { Connection } from "./connection.js";
+import { type Fields, splitFields } from "./entries.js";
+import { type RedisOptions, redisOptions } from "./options.js";
+
+type Entries = readonly (readonly [id: Buffer, fields: Fields])[];
+
+const PAGE = 500;
+
+export async function passOverDeadLetters(input: RedisOptions, host: ClawHost, pass: DeadLetterPass): Promise<void> {
+  const options = redisOptions.parse(input);
+  const redis = await Connection.open(options, host);
+  for (const [place, fallback] of placesOf(options.consume, options.deadLetter)) {
+    const [newest] = await redis.call<Entries>("XREVRANGE", [place, "+", "-", "COUNT", 1]);
+    for (let from = "-"; newest && pass.left > 0 && from !== `(${newest[0]}`; ) {
+      const entries = await redis.call<Entries>("XRANGE", [place, from, newest[0], "COUNT", Math.min(PAGE, pass.left)]);
+      for (const [id, fields] of entries) {
+        const { payload = Buffer.alloc(0), headers: pairs } = splitFields(fields);
+        const headers = Object.fromEntries(pairs);
+        if (pass.replay) {
+          const own = fields.filter((_, index) => !isDeadLetterHeader(String(fields[index - (index % 2)])));
+          await redis.call("XADD", [headers[DEAD_LETTER_HEADERS.source] ?? fallback, "*", ...own]);
+          await redis.call("XDEL", [place, id]);
+        }
+        pass.report({ place, payload, headers });
+      }
+      from = `(${(entries.at(-1) ?? newest)[0]}`;
+    }
+  }
+}

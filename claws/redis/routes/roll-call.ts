@@ -1,0 +1,50 @@
+import type { Connection } from "../connection.js";
+import type { Keys } from "./keys.js";
+
+/** A process that is gone stays listed this long, in case another still writes to its inbox. */
+const REMEMBERED = 600_000;
+
+/** By Redis's clock. It moves what waits for processes that are gone into the caller's inbox, and returns the others. */
+const ROLL_CALL = `
+local self, inbox, goneAfter, remembered = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+redis.call('ZADD', KEYS[1], now, self)
+for _, gone in ipairs(redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', now - goneAfter)) do
+  local entries = redis.call('XRANGE', inbox .. gone, '-', '+', 'COUNT', 5000)
+  for _, entry in ipairs(entries) do
+    redis.call('XADD', inbox .. self, '*', unpack(entry[2]))
+    redis.call('XDEL', inbox .. gone, entry[1])
+  end
+  if #entries == 0 and tonumber(redis.call('ZSCORE', KEYS[1], gone)) < now - remembered then
+    redis.call('DEL', inbox .. gone)
+    redis.call('ZREM', KEYS[1], gone)
+  end
+end
+return redis.call('ZRANGEBYSCORE', KEYS[1], now - goneAfter + 1, '+inf')`;
+
+/** Which processes are running. It keeps what it last knew while Redis is down. */
+export class RollCall {
+  running = new Set<string>();
+  readonly #keys: Keys;
+  readonly #self: string;
+  readonly #goneAfter: number;
+
+  constructor(keys: Keys, self: string, goneAfter: number) {
+    this.#keys = keys;
+    this.#self = self;
+    this.#goneAfter = goneAfter;
+  }
+
+  /** `linkAge` is how long this link has been up: after an outage of Redis, the others get time to come back too. */
+  async call(redis: Connection, linkAge: number): Promise<void> {
+    const patient = linkAge < this.#goneAfter && this.running.size > 0;
+    const args = [this.#self, this.#keys.inbox, patient ? Date.now() / 2 : this.#goneAfter, REMEMBERED];
+    const names = (await redis.call<Buffer[]>("EVAL", [ROLL_CALL, 1, this.#keys.processes, ...args])).map(String);
+    if (!patient) this.running = new Set(names);
+  }
+
+  async leave(redis: Connection): Promise<void> {
+    await redis.call("ZADD", [this.#keys.processes, "XX", "INCR", -this.#goneAfter, this.#self]);
+  }
+}

@@ -1,0 +1,121 @@
+import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
+import type { ClawHost, Link, Receipt } from "../../../src/router/claw.js";
+import { parseOptions } from "../../../src/router/parse-options.js";
+import { Room } from "../../../src/router/room.js";
+import type { RouteSharing, RouteStore, RouteTable } from "../../../src/router/route-store.js";
+import { Connection, explain } from "../connection.js";
+import { deadLetterFields, type Fields, fieldsOf, incomingOf } from "../entries.js";
+import { type RedisRouteStoreOptions, type ResolvedRouteStoreOptions, routeStoreOptions } from "../options.js";
+import { Directory } from "./directory.js";
+import { keysFor } from "./keys.js";
+import { RollCall } from "./roll-call.js";
+
+type Read = readonly (readonly [stream: Buffer, entries: readonly (readonly [id: Buffer, fields: Fields])[]])[] | null;
+
+const PREFETCH = 1000;
+const BEATS = 5;
+/** While its inbox is not read, a process looks this often whether it may be again. */
+const LOOK_AGAIN = 50;
+
+/**
+ * Shares learned routes through Redis, and carries a send to the process at which its JID waits.
+ * @example createRouter({ behaviour, claws, routeStore: redisRouteStore({ url: "redis://127.0.0.1" }) })
+ */
+export function redisRouteStore(input: RedisRouteStoreOptions = {}): RouteStore {
+  const options = parseOptions(routeStoreOptions, input, "redisRouteStore");
+  return { join: (table) => share(options, table) };
+}
+
+function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteSharing {
+  const self = `${hostname()}-${randomUUID().slice(0, 8)}`;
+  const keys = keysFor(options.prefix);
+  const inbox = keys.inbox + self;
+  const rollCall = new RollCall(keys, self, options.goneAfter);
+  const beat = Math.ceil(options.goneAfter / BEATS);
+  let directory: Directory | undefined;
+
+  async function open(host: ClawHost): Promise<Link> {
+    const { signal } = host;
+    const failed = (error: unknown): void => host.lost(explain(error));
+    const redis = await Connection.open(options, host);
+    const reader = await Connection.open(options, host, beat);
+    const room = new Room(PREFETCH, signal);
+    const openedAt = Date.now();
+    const routes = new Directory({
+      redis,
+      keys,
+      table,
+      self,
+      signal,
+      failed,
+      heardOf: (name) => rollCall.running.add(name),
+    });
+    directory = routes;
+    await rollCall.call(redis, 0);
+    await routes.load();
+    signal.throwIfAborted();
+    const timer = setInterval(() => rollCall.call(redis, Date.now() - openedAt).catch(failed), beat);
+    signal.addEventListener("abort", () => clearInterval(timer));
+
+    const receiptFor = (id: Buffer, fields: Fields): Receipt => {
+      const ack = (): void => {
+        redis.call("XDEL", [inbox, id]).catch(failed);
+        room.release();
+      };
+      return {
+        ack,
+        reject: (failure) =>
+          redis.call("XADD", [keys.dead, "*", ...deadLetterFields(fields, failure, inbox)]).then(ack),
+      };
+    };
+    // An entry is deleted once it is handled, so a new link reads the inbox from its beginning.
+    async function read(after: Buffer | string = "0"): Promise<void> {
+      while (!room.closed) {
+        const streams = room.free > 0 ? [keys.changes, inbox, routes.cursor, after] : [keys.changes, routes.cursor];
+        const limits = ["COUNT", room.free || PREFETCH, "BLOCK", room.free > 0 ? beat : LOOK_AGAIN];
+        for (const [stream, entries] of (await reader.call<Read>("XREAD", [...limits, "STREAMS", ...streams])) ?? []) {
+          for (const [id, fields] of entries) {
+            if (String(stream) === keys.changes) routes.take(id, fields);
+            else {
+              after = id;
+              room.take();
+              host.receive({ payload: "", ...incomingOf(fields, inbox), receipt: receiptFor(id, fields) });
+            }
+          }
+        }
+      }
+    }
+    read().catch((error) => room.closed || failed(error));
+
+    return {
+      send: (message) =>
+        redis
+          .call<void>("XADD", [keys.inbox + message.destination, "*", ...fieldsOf(message, undefined)])
+          .catch((error) => {
+            failed(error);
+            throw explain(error);
+          }),
+      pause: () => room.pause(),
+      resume: () => room.resume(),
+      async close() {
+        room.close();
+        clearInterval(timer);
+        await routes.flush();
+        await rollCall.leave(redis);
+      },
+    };
+  }
+
+  return {
+    claw: {
+      type: "redis",
+      format: "raw",
+      guarantees: { redelivers: true, confirms: true, ordered: true },
+      settings: { outbox: options.outbox, reconnect: options.reconnect },
+      open: (host) => open(host).catch((error) => Promise.reject(explain(error))),
+    },
+    share: (route) => directory?.share(route),
+    isRunning: (process) => rollCall.running.has(process),
+  };
+}

@@ -1,0 +1,95 @@
+import { isUtf8 } from "node:buffer";
+import type { Command } from "commander";
+import { UsageError } from "../../src/files/usage-error.js";
+import type { ClawHost } from "../../src/router/claw.js";
+import { asItCame, DEAD_LETTER_HEADERS, type DeadLetter, type DeadLetterPass } from "../../src/router/dead-letter.js";
+import { printable } from "../../src/router/log.js";
+import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
+import { wholeNumber } from "../flags.js";
+import { withoutRouter } from "../lone-host.js";
+
+interface Flags extends ConfigFlags {
+  readonly claw?: string;
+  readonly limit?: number;
+  readonly json?: boolean;
+}
+
+type Broker = { passOverDeadLetters(options: never, host: ClawHost, pass: DeadLetterPass): Promise<void> };
+
+const BROKERS = new Map<string, () => Promise<Broker>>([
+  ["amqp", () => import("../../claws/amqp/dead-letters.js")],
+  ["kafka", () => import("../../claws/kafka/dead-letters.js")],
+  ["redis", () => import("../../claws/redis/dead-letters.js")],
+]);
+
+const LONGEST_SHOWN = 500;
+
+export function deadLettersCommand(program: Command): void {
+  const parent = program
+    .command("dead-letters")
+    .description("list the messages that have failed for good, or send them back");
+  const example = "\nExample:\n  snatch dead-letters replay bridge.yaml --claw queue --limit 10";
+  parent.addHelpText("after", example);
+  for (const [name, description] of [
+    ["list", "print the dead letters of a config file's brokers, the oldest first, and leave them there"],
+    ["replay", "send them back to where they were read from, and remove them"],
+  ] as const) {
+    withConfigFlags(parent.command(name))
+      .description(description)
+      .option("--claw <name>", "only this claw's")
+      .option("--limit <count>", "at most so many", wholeNumber)
+      .option("--json", "print each as a line of JSON")
+      .addHelpText("after", example)
+      .action((file: string, flags: Flags) => passOver(file, flags, name === "replay"));
+  }
+}
+
+async function passOver(file: string, flags: Flags, replay: boolean): Promise<void> {
+  const brokers = Object.entries((await enterConfig(file, flags)).entries).filter(([, { claw }]) =>
+    BROKERS.has(claw.type),
+  );
+  const chosen = brokers.filter(([name]) => name === (flags.claw ?? name));
+  if (brokers.length === 0) throw new UsageError(`${file} has no amqp, kafka or redis claw, and so no dead letters`);
+  if (chosen.length === 0) throw new UsageError(`--claw must be one of ${brokers.map(([name]) => name).join(", ")}`);
+
+  let count = 0;
+  for (const [name, { claw, options }] of chosen) {
+    const { passOverDeadLetters } = await (BROKERS.get(claw.type) as () => Promise<Broker>)();
+    const pass: DeadLetterPass = {
+      replay,
+      get left(): number {
+        return (flags.limit ?? Number.POSITIVE_INFINITY) - count;
+      },
+      report(letter) {
+        count++;
+        console.log(flags.json ? asJson(name, letter) : asLines(name, letter));
+      },
+    };
+    await withoutRouter(name, (host) => passOverDeadLetters(options as never, host, pass));
+  }
+  console.error(`${count} dead ${count === 1 ? "letter" : "letters"}${replay ? " replayed" : ""}`);
+}
+
+function factsOf({ headers }: DeadLetter): Record<string, string | undefined> {
+  return Object.fromEntries(Object.entries(DEAD_LETTER_HEADERS).map(([fact, header]) => [fact, headers[header]]));
+}
+
+function asJson(claw: string, letter: DeadLetter): string {
+  const { place, payload, headers } = letter;
+  const content = isUtf8(payload) ? { payload: payload.toString() } : { base64: payload.toString("base64") };
+  const facts = factsOf(letter);
+  return JSON.stringify({
+    claw,
+    place,
+    ...facts,
+    attempts: Number(facts.attempts ?? 0),
+    headers: asItCame(headers),
+    ...content,
+  });
+}
+
+function asLines(claw: string, letter: DeadLetter): string {
+  const { at = "", source = letter.place, reason = "", attempts = 0 } = factsOf(letter);
+  const shown = letter.payload.toString("utf8", 0, LONGEST_SHOWN) + (letter.payload.length > LONGEST_SHOWN ? "…" : "");
+  return [`${at} ${claw} ${source} (attempts: ${attempts}): ${reason}`, `  ${shown}`].map(printable).join("\n");
+}

@@ -1,0 +1,35 @@
+import type { ClawHost } from "../src/router/claw.js";
+import { TimeoutError } from "../src/router/errors.js";
+import { silent } from "../src/router/log.js";
+import { deferred } from "../src/router/timing.js";
+import { DEFAULT_LIMITS } from "../src/xml/limits.js";
+
+/** Lends a claw's code a host that acknowledges nothing. Rejects when the link is lost, or the time is up. */
+export async function withoutRouter(
+  name: string,
+  work: (host: ClawHost) => Promise<void>,
+  timeout?: number,
+): Promise<void> {
+  const abort = new AbortController();
+  const failure = deferred<never>();
+  const timer = timeout && setTimeout(() => failure.reject(new TimeoutError(`no link after ${timeout} ms`)), timeout);
+  const ignore = (): undefined => {};
+  const host: ClawHost = {
+    name,
+    log: silent,
+    limits: DEFAULT_LIMITS,
+    signal: abort.signal,
+    lost: failure.reject,
+    receive: ignore,
+    hold: ignore,
+    release: ignore,
+    reaches: ignore,
+    dropped: ignore,
+  };
+  try {
+    await Promise.race([work(host), failure.promise]);
+  } finally {
+    clearTimeout(timer);
+    abort.abort();
+  }
+}

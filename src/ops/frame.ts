@@ -1,0 +1,50 @@
+// What the console is sent, as one line of JSON for each frame. The page imports this file too, so it imports nothing.
+
+export interface Passage {
+  readonly at: number;
+  readonly direction: "in" | "out";
+  readonly claw: string;
+  readonly jid: string | undefined;
+  readonly text: string;
+}
+
+export interface ClawView {
+  readonly type: string;
+  readonly state: string;
+  readonly error?: string;
+  readonly blocked?: string;
+  readonly paused: boolean;
+  readonly received: number;
+  readonly sent: number;
+  readonly deadLettered: number;
+  readonly dropped: number;
+  readonly mailbox: number;
+  readonly outbox: number;
+}
+
+export interface Frame {
+  readonly at: number;
+  readonly status: {
+    readonly state: string;
+    readonly ready: boolean;
+    readonly actors: number;
+    readonly requests: number;
+    readonly claws: Readonly<Record<string, ClawView>>;
+  };
+  /** Since the last frame. */
+  readonly traffic: readonly Passage[];
+  /** How many more passed than that shows. */
+  readonly skipped: number;
+  readonly routes: readonly {
+    readonly jid: string;
+    readonly claw: string;
+    readonly process?: string;
+    readonly heardAt?: number;
+  }[];
+  readonly mishaps: readonly {
+    readonly at: number;
+    readonly claw: string | undefined;
+    readonly what: string;
+    readonly reason: string;
+  }[];
+}

@@ -1,0 +1,2 @@
+export { serveAdmin } from "./admin.js";
+export type { AdminOptions } from "./options.js";

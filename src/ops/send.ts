@@ -1,0 +1,29 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { readBody } from "../http/body.js";
+import { HttpError, respond } from "../http/respond.js";
+import { masked } from "../net/traffic-log.js";
+import { messageOf } from "../router/errors.js";
+import type { Router } from "../router/router.js";
+import { DEFAULT_LIMITS } from "../xml/limits.js";
+import { prettyXml } from "../xml/pretty.js";
+
+const TIMEOUT = 10_000;
+
+/** The console's box. A query is answered with its result. */
+export async function sendByHand(
+  router: Router,
+  request: IncomingMessage,
+  response: ServerResponse,
+  url: URL,
+): Promise<void> {
+  const text = String(await readBody(request, DEFAULT_LIMITS.maxSize));
+  const options = { claw: url.searchParams.get("claw") || undefined, timeout: TIMEOUT };
+  const isQuery = /^\s*<iq\s[^>]*\btype=["'][gs]et["']/.test(text);
+  try {
+    if (isQuery) return respond(response, 200, prettyXml(masked(await router.request(text, options))));
+    await router.send(text, options);
+    respond(response, 200, "Sent and confirmed.");
+  } catch (error) {
+    throw new HttpError(422, messageOf(error));
+  }
+}

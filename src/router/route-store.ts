@@ -1,0 +1,31 @@
+import type { Claw } from "./claw.js";
+
+/** A learned route. */
+export interface Route {
+  readonly jid: string;
+  readonly claw: string;
+  /** The process that learned it, unless that is this one. */
+  readonly process: string | undefined;
+  /** Whether only that process can reach the JID. */
+  readonly attached: boolean;
+  readonly heardAt: number;
+}
+
+export interface RouteTable {
+  readonly expiry: number;
+  learned(): Iterable<Route>;
+  adopt(route: Route): void;
+}
+
+export interface RouteSharing {
+  /** Keeps the table up to date while its link is up, and carries sends to the process named as their `destination`. */
+  readonly claw: Claw;
+  /** Never throws. The promise, if there is one, resolves soon. */
+  share(route: Route): Promise<void> | undefined;
+  isRunning(process: string): boolean;
+}
+
+/** Shares learned routes between processes and runs. Get one from `redisRouteStore`; its members are no public API. */
+export interface RouteStore {
+  join(table: RouteTable): RouteSharing;
+}
