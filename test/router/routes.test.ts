@@ -44,10 +44,10 @@ describe("routes", () => {
       routes.learn(jid, "a");
       routes.learn("regular@t", "b");
     }
-    expect(jids.filter((jid) => routes.find(jid)).length).toBeLessThan(10);
-    expect([routes.find("u99@t"), routes.find("regular@t")]).toEqual(["a", "b"]);
+    expect(jids.filter((jid) => routes.learnedFor(jid)?.claw).length).toBeLessThan(10);
+    expect([routes.learnedFor("u99@t")?.claw, routes.learnedFor("regular@t")?.claw]).toEqual(["a", "b"]);
     vi.advanceTimersByTime(1000);
-    expect(routes.find("u99@t")).toBeUndefined();
+    expect(routes.learnedFor("u99@t")?.claw).toBeUndefined();
   });
 });
 

@@ -43,5 +43,9 @@ export async function scan(
 }
 
 export function deleteBefore(client: Client, { topic, partition, offset }: Position): Promise<void> {
-  return client.withAdmin((admin) => admin.deleteTopicRecords({ topic, partitions: [{ partition, offset }] }));
+  return client.withAdmin(async (admin) => {
+    // kafkajs deletes only from a topic that this admin has looked up.
+    await admin.fetchTopicOffsets(topic);
+    await admin.deleteTopicRecords({ topic, partitions: [{ partition, offset }] });
+  });
 }
