@@ -42,7 +42,9 @@ export function fromJxt(value: unknown): string {
 
 function kindOf(json: Fields): StanzaKind {
   const type = String(json.type);
-  const asksPubsub = json.pubsub !== undefined && (json.pubsub as Fields | null)?.context !== "event";
+  // Of pubsub, a message carries only events and changed affiliations.
+  const pubsub = json.pubsub as Fields | null | undefined;
+  const asksPubsub = pubsub && pubsub.context !== "event" && !pubsub.affiliations;
   if (["get", "set", "result", "error"].includes(type) || asksPubsub) return "iq";
   const ofPresence =
     /^(?:unavailable|probe|(?:un)?subscribed?)$/.test(type) || "priority" in json || "show" in json || "status" in json;

@@ -27,6 +27,8 @@ export interface Subscription {
   readonly jid: string;
   readonly state: SubscriptionState;
   readonly subid?: string;
+  /** When it ends: a date, or `presence`. */
+  readonly expiry?: string;
 }
 
 /** A user's list names the nodes, and an owner's the JIDs. */
@@ -52,6 +54,7 @@ export function parseSubscription({ attrs, parent }: Element): Subscription {
     jid: attrs.jid,
     state: attrs.subscription ?? "subscribed",
     subid: attrs.subid,
+    expiry: attrs.expiry,
   };
 }
 

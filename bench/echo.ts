@@ -1,0 +1,63 @@
+import { OUR_ECHO, XMPPJS_ECHO } from "./programs.js";
+import { demandRight, median, printTable, sideBySide } from "./report.js";
+import { Subject } from "./subject.js";
+import type { Workload } from "./workload.js";
+
+const WARM_UP = { count: 20_000, jids: 1000 };
+
+export async function echo(): Promise<void> {
+  const programs = [OUR_ECHO, XMPPJS_ECHO];
+  const results = await sideBySide(programs, async (program) => {
+    const subject = await Subject.start(program);
+    const workload = { count: 300_000, jids: 1000 };
+    await subject.flood(WARM_UP);
+    const { seconds, wrong } = await subject.flood(workload);
+    const trips: number[] = [];
+    while (trips.length < 2000) trips.push((await subject.flood({ ...workload, count: 1 })).seconds);
+    const peak = subject.memory("peak");
+    await subject.stop();
+    return { rate: workload.count / seconds, peak, trip: median(trips) * 1e6, wrong };
+  });
+  const [ours] = results as [(typeof results)[0]];
+  printTable(
+    "Component echo",
+    results.map(({ rate, peak, trip, wrong }, index) => ({
+      "": programs[index]?.name as string,
+      "Messages/s": rate,
+      "Ours ÷ this": ours.rate / rate,
+      "Peak MiB": peak,
+      "Round trip, µs": trip,
+      Wrong: wrong,
+    })),
+  );
+  demandRight(ours.wrong);
+}
+
+export async function scaling(): Promise<void> {
+  const base = { count: 200_000, jids: 20_000 };
+  const workloads: [string, Workload][] = [
+    ["200,000 messages from 20,000 JIDs", base],
+    ["Ten times the messages", { ...base, count: 2_000_000 }],
+    ["Ten times the JIDs", { ...base, jids: 200_000 }],
+    ["Ten times the size", { ...base, repeat: 38 }],
+  ];
+  const results = await sideBySide(workloads, async ([, workload]) => {
+    const subject = await Subject.start(OUR_ECHO);
+    await subject.flood(WARM_UP);
+    const { seconds, bytes, wrong } = await subject.flood(workload);
+    const peak = subject.memory("peak");
+    await subject.stop();
+    demandRight(wrong);
+    return { perByte: (seconds * 1e9) / bytes, size: bytes / workload.count, peak };
+  });
+  printTable(
+    "Scaling of the echo",
+    results.map(({ perByte, size, peak }, index) => ({
+      "": workloads[index]?.[0] as string,
+      "Bytes each": size,
+      "ns/byte": perByte,
+      "÷ the first": perByte / (results[0]?.perByte as number),
+      "Peak MiB": peak,
+    })),
+  );
+}

@@ -1,0 +1,24 @@
+// usage: npm run bench [-- NAME…]; ROUNDS=1 makes it quick.
+import { cpus } from "node:os";
+import { bridge, soak } from "./bridge.js";
+import { echo, scaling } from "./echo.js";
+import { parsing } from "./parser.js";
+import { ROUNDS } from "./report.js";
+
+const BENCHMARKS = new Map<string, () => Promise<void>>([
+  ["parsing", parsing],
+  ["echo", echo],
+  ["scaling", scaling],
+  ...["rabbitmq", "kafka", "redis"].map((name) => [name, () => bridge(name)] as const),
+  ["soak", soak],
+]);
+
+const known = [...BENCHMARKS.keys()];
+const names = process.argv.length > 2 ? process.argv.slice(2) : known.filter((name) => name !== "soak");
+if (names.every((name) => BENCHMARKS.has(name))) {
+  console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0]?.model}; medians of ${ROUNDS} rounds`);
+  for (const name of names) await BENCHMARKS.get(name)?.();
+} else {
+  console.error(`choose from ${known.join(", ")}`);
+  process.exitCode = 2;
+}

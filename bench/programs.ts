@@ -1,0 +1,14 @@
+import type { Program } from "./subject.js";
+
+const run = (config: string): string[] => ["dist/cli/main.js", "run", config, "--log-level", "error"];
+
+export const OUR_ECHO: Program = { name: "snatch-router", args: run("examples/echo/snatch.yaml"), echoes: true };
+export const XMPPJS_ECHO: Program = { name: "@xmpp/component", args: ["bench/build/xmppjs-echo.js"], echoes: true };
+
+export const OUR_BRIDGE: Program = { name: "snatch-router", args: run("bench/bridge.yaml"), echoes: false };
+export const BARE_BRIDGE: Program = { name: "the bare library", args: ["bench/build/bare-bridge.js"], echoes: false };
+export const OBVIOUS_BRIDGE: Program = {
+  name: "the obvious bridge",
+  args: ["bench/build/obvious-bridge.js"],
+  echoes: false,
+};
