@@ -1,4 +1,4 @@
-// usage: npm run bench [-- NAME…]; ROUNDS=1 makes it quick.
+// usage: npm run bench [-- NAME…]; ROUNDS=1 makes it quick, and PROFILE=FOLDER writes our CPU profiles there.
 import { cpus } from "node:os";
 import { bridge, soak } from "./bridge.js";
 import { echo, scaling } from "./echo.js";

@@ -1,6 +1,7 @@
 import type { Program } from "./subject.js";
 
-const run = (config: string): string[] => ["dist/cli/main.js", "run", config, "--log-level", "error"];
+const profiling = process.env.PROFILE ? ["--cpu-prof", `--cpu-prof-dir=${process.env.PROFILE}`] : [];
+const run = (config: string): string[] => [...profiling, "dist/cli/main.js", "run", config, "--log-level", "error"];
 
 export const OUR_ECHO: Program = { name: "snatch-router", args: run("examples/echo/snatch.yaml"), echoes: true };
 export const XMPPJS_ECHO: Program = { name: "@xmpp/component", args: ["bench/build/xmppjs-echo.js"], echoes: true };

@@ -4,7 +4,7 @@ import type { Position } from "./driver/types.js";
 export class Progress {
   /** Set when the partition may be another member's. */
   revoked = false;
-  readonly #topic: string;
+  readonly topic: string;
   readonly #partition: number;
   /** The oldest first. */
   readonly #unsettled = new Set<string>();
@@ -12,7 +12,7 @@ export class Progress {
   #committed: string | undefined;
 
   constructor(topic: string, partition: number) {
-    this.#topic = topic;
+    this.topic = topic;
     this.#partition = partition;
   }
 
@@ -30,7 +30,7 @@ export class Progress {
   due(): Position | undefined {
     const [offset = String(BigInt(this.#last) + 1n)] = this.#unsettled;
     if (this.#committed === undefined || offset === this.#committed) return undefined;
-    return { topic: this.#topic, partition: this.#partition, offset };
+    return { topic: this.topic, partition: this.#partition, offset };
   }
 
   committed({ offset }: Position): void {

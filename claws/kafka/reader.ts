@@ -1,4 +1,4 @@
-import type { ClawHost, Receipt } from "../../src/router/claw.js";
+import type { ClawHost, Failure, Receipt } from "../../src/router/claw.js";
 import { messageOf } from "../../src/router/errors.js";
 import { Room } from "../../src/router/room.js";
 import { within } from "../../src/router/timing.js";
@@ -35,6 +35,7 @@ export class Reader implements GroupEvents {
     const key = `${topic} ${partition}`;
     const progress = this.#partitions.get(key) ?? new Progress(topic, partition);
     this.#partitions.set(key, progress);
+    const trimLimits = this.#options.trimmed && this.#options.format === "xml" ? this.#host.limits : undefined;
     for (const record of records) {
       while (room.free === 0 && !room.closed) {
         await within(this.#options.sessionTimeout / 8, room.opens());
@@ -43,8 +44,7 @@ export class Reader implements GroupEvents {
       if (room.closed) return;
       room.take();
       progress.begin(record.offset);
-      const incoming = incomingOf(record, topic, this.#options, this.#host);
-      this.#host.receive(Object.assign(incoming, { receipt: this.#receipt(record, topic, progress) }));
+      this.#host.receive(incomingOf(record, topic, new RecordReceipt(this, record, progress), trimLimits));
     }
   }
 
@@ -63,20 +63,14 @@ export class Reader implements GroupEvents {
     await this.membership?.leave();
   }
 
-  #receipt(record: Fetched, topic: string, progress: Progress): Receipt {
-    const ack = (): void => {
-      progress.finish(record.offset);
-      this.room.release();
-      if (!this.room.closed) this.#commitTimer ??= setTimeout(() => void this.#commit(), COMMIT_DELAY);
-    };
-    return {
-      ack,
-      reject: (failure) => this.#writer.write(deadLetterOf(record, topic, failure, this.#options)).then(ack),
-      abandon: () => this.room.release(),
-      get revoked(): boolean {
-        return progress.revoked;
-      },
-    };
+  finished(record: Fetched, progress: Progress): void {
+    progress.finish(record.offset);
+    this.room.release();
+    if (!this.room.closed) this.#commitTimer ??= setTimeout(() => void this.#commit(), COMMIT_DELAY);
+  }
+
+  deadLetter(record: Fetched, topic: string, failure: Failure): Promise<void> {
+    return this.#writer.write(deadLetterOf(record, topic, failure, this.#options));
   }
 
   /** One that fails costs only repeats: the next covers it, or the records come again. */
@@ -95,5 +89,34 @@ export class Reader implements GroupEvents {
       })
       .catch((error) => this.#host.log.warn({ reason: messageOf(error) }, "offsets were not committed"));
     return this.#committing;
+  }
+}
+
+class RecordReceipt implements Receipt {
+  readonly #reader: Reader;
+  readonly #record: Fetched;
+  readonly #progress: Progress;
+
+  constructor(reader: Reader, record: Fetched, progress: Progress) {
+    this.#reader = reader;
+    this.#record = record;
+    this.#progress = progress;
+  }
+
+  get revoked(): boolean {
+    return this.#progress.revoked;
+  }
+
+  ack(): void {
+    this.#reader.finished(this.#record, this.#progress);
+  }
+
+  async reject(failure: Failure): Promise<void> {
+    await this.#reader.deadLetter(this.#record, this.#progress.topic, failure);
+    this.ack();
+  }
+
+  abandon(): void {
+    this.#reader.room.release();
   }
 }

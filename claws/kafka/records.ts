@@ -1,11 +1,12 @@
-import type { ClawHost, Failure, Incoming, Outgoing } from "../../src/router/claw.js";
+import type { Failure, Incoming, Outgoing, Receipt } from "../../src/router/claw.js";
 import { deadLetterHeaders, deadLetterPlace } from "../../src/router/dead-letter.js";
 import { PermanentError } from "../../src/router/errors.js";
-import { brokerHeaders, fromBrokerHeaders, KEY_HEADER } from "../../src/router/headers.js";
+import { BrokerMessage, brokerHeaders, KEY_HEADER } from "../../src/router/headers.js";
 import { Payload } from "../../src/router/packet.js";
 import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
 import { cleanSpaces, type Element } from "../../src/xml/element.js";
 import { charsetOf } from "../../src/xml/encoding.js";
+import type { XmlLimits } from "../../src/xml/limits.js";
 import type { Fetched, Produced, RecordHeaders } from "./driver/types.js";
 import type { ResolvedKafkaOptions } from "./options.js";
 
@@ -36,21 +37,26 @@ export function deadLetterOf(
   return { topic, key, value, headers: { ...headers, ...deadLetterHeaders(failure, source) } };
 }
 
-/** A null value or header is reported as an empty one. */
-export function incomingOf(record: Fetched, topic: string, options: ResolvedKafkaOptions, host: ClawHost): Incoming {
-  const pairs: [string, string][] = [];
-  for (const [name, values] of Object.entries(record.headers ?? {})) {
-    for (const value of Array.isArray(values) ? values : [values]) pairs.push([name, value?.toString() ?? ""]);
+/** A null value or header is reported as an empty one. With `trimLimits`, the stanza is read within those and trimmed. */
+export function incomingOf(
+  record: Fetched,
+  topic: string,
+  receipt: Receipt,
+  trimLimits: XmlLimits | undefined,
+): Incoming {
+  const { key, value, headers } = record;
+  const message = new BrokerMessage(value ?? EMPTY, topic, receipt);
+  for (const name in headers) {
+    const values = headers[name];
+    for (const each of Array.isArray(values) ? values : [values]) message.addHeader(name, each?.toString() ?? "");
   }
-  if (record.key) pairs.push([KEY_HEADER, record.key.toString()]);
-  const { id, returnAddress, contentType, headers } = fromBrokerHeaders(pairs);
-  const bytes = record.value ?? EMPTY;
-  const payload = options.trimmed && options.format === "xml" ? trimmed(bytes, contentType, host) : bytes;
-  return { payload, exchange: topic, id, returnAddress, contentType, headers };
+  if (key) message.addHeader(KEY_HEADER, key.toString());
+  if (trimLimits) message.payload = trimmed(value ?? EMPTY, message.contentType, trimLimits);
+  return message;
 }
 
 /** What cannot be read is left as it is, for the router to dead-letter. */
-function trimmed(bytes: Buffer, contentType: string | undefined, { limits }: ClawHost): Payload | Buffer {
+function trimmed(bytes: Buffer, contentType: string | undefined, limits: XmlLimits): Payload | Buffer {
   try {
     const stanza = Payload.decode(bytes, "xml", limits, charsetOf(contentType)).xml as Element;
     return Payload.received(cleanSpaces(stanza), undefined);

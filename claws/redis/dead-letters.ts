@@ -1,12 +1,13 @@
 import type { ClawHost } from "../../src/router/claw.js";
 import {
+  asTexts,
   DEAD_LETTER_HEADERS,
   type DeadLetterPass,
   isDeadLetterHeader,
   placesOf,
 } from "../../src/router/dead-letter.js";
 import { Connection } from "./connection.js";
-import { type Fields, splitFields } from "./entries.js";
+import { DATA, type Fields } from "./entries.js";
 import { type RedisOptions, redisOptions } from "./options.js";
 
 type Entries = readonly (readonly [id: Buffer, fields: Fields])[];
@@ -21,10 +22,13 @@ export async function passOverDeadLetters(input: RedisOptions, host: ClawHost, p
     for (let from = "-"; newest && pass.left > 0 && from !== `(${newest[0]}`; ) {
       const entries = await redis.call<Entries>("XRANGE", [place, from, newest[0], "COUNT", Math.min(PAGE, pass.left)]);
       for (const [id, fields] of entries) {
-        const { payload = Buffer.alloc(0), headers: pairs } = splitFields(fields);
-        const headers = Object.fromEntries(pairs);
+        const pairs = fields.flatMap((name, index) =>
+          index % 2 ? [] : [[String(name), fields[index + 1] as Buffer] as const],
+        );
+        const { [DATA]: payload = Buffer.alloc(0), ...rest } = Object.fromEntries(pairs);
+        const headers = asTexts(rest);
         if (pass.replay) {
-          const own = fields.filter((_, index) => !isDeadLetterHeader(String(fields[index - (index % 2)])));
+          const own = pairs.filter(([name]) => !isDeadLetterHeader(name)).flat();
           await redis.call("XADD", [headers[DEAD_LETTER_HEADERS.source] ?? fallback, "*", ...own]);
           await redis.call("XDEL", [place, id]);
         }

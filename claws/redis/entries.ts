@@ -1,7 +1,8 @@
-import type { Failure, Incoming, Outgoing } from "../../src/router/claw.js";
+import type { Failure, Incoming, Outgoing, Receipt } from "../../src/router/claw.js";
 import { deadLetterHeaders } from "../../src/router/dead-letter.js";
 import { PermanentError } from "../../src/router/errors.js";
-import { brokerHeaders, fromBrokerHeaders } from "../../src/router/headers.js";
+import { BrokerMessage, brokerHeaders } from "../../src/router/headers.js";
+import type { Payload } from "../../src/router/packet.js";
 import type { Argument } from "./connection.js";
 
 /** The field that holds the payload. Every other is a header. */
@@ -14,7 +15,9 @@ export type Fields = readonly Buffer[];
 export type Entry = readonly [id: Buffer, fields: Fields | null] | null;
 
 export function fieldsOf(message: Outgoing, inbox: string | undefined): Argument[] {
-  const fields: Argument[] = [DATA, message.packet.bytes];
+  const { format, content } = message.packet as Payload;
+  // ioredis writes a command that is all text several times faster, and a stanza's bytes are UTF-8.
+  const fields: Argument[] = [DATA, format === "raw" ? content : content.toString()];
   for (const [name, values] of brokerHeaders(message, inbox)) {
     if (name === DATA) throw new PermanentError(`on Redis a header cannot be named "${DATA}"; rename it`);
     for (const value of typeof values === "string" ? [values] : values) fields.push(name, value);
@@ -26,20 +29,14 @@ export function deadLetterFields(fields: Fields, failure: Failure, source: strin
   return [...fields, ...Object.entries(deadLetterHeaders(failure, source)).flat()];
 }
 
-export function splitFields(fields: Fields): { payload: Buffer | undefined; headers: [string, string][] } {
-  const headers: [string, string][] = [];
-  let payload: Buffer | undefined;
-  for (let index = 0; index < fields.length; index += 2) {
-    const name = String(fields[index]);
-    if (name === DATA && !payload) payload = fields[index + 1];
-    else headers.push([name, String(fields[index + 1])]);
-  }
-  return { payload, headers };
-}
-
 /** `undefined` for an entry with no payload. */
-export function incomingOf(fields: Fields, stream: string): Incoming | undefined {
-  const { payload, headers: pairs } = splitFields(fields);
-  const { id, returnAddress, contentType, headers } = fromBrokerHeaders(pairs);
-  return payload && { payload, exchange: stream, id, returnAddress, contentType, headers };
+export function incomingOf(fields: Fields, stream: string, receipt: Receipt): Incoming | undefined {
+  const message = new BrokerMessage("", stream, receipt);
+  for (let index = 0; index < fields.length; index += 2) {
+    const name = (fields[index] as Buffer).toString();
+    const value = fields[index + 1] as Buffer;
+    if (name === DATA && message.payload === "") message.payload = value;
+    else message.addHeader(name, value.toString());
+  }
+  return message.payload === "" ? undefined : message;
 }

@@ -59,8 +59,8 @@ export class Source {
     this.#held.add(id);
     room.take();
     const receipt = this.#receipt(id, fields ?? []);
-    const incoming = fields && incomingOf(fields, this.stream);
-    if (incoming) valve.pass(Object.assign(incoming, { receipt }));
+    const incoming = fields && incomingOf(fields, this.stream, receipt);
+    if (incoming) valve.pass(incoming);
     else if (fields) {
       const reason = `the entry has no "${DATA}" field; put the payload there`;
       host.log.warn({ id, reason }, "a message is dead-lettered");

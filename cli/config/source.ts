@@ -26,6 +26,12 @@ const SYNTAX: Readonly<Record<string, string>> = {
   MULTILINE_IMPLICIT_KEY: 'expected "key: value"; check the colon, the space after it, and the indentation',
   MISSING_CHAR: 'something is missing here: a closing quote, a comma, or the ": " after a key',
 };
+/** What is hard to see in a file that does not parse, and that the parser reports as something else. */
+const SLIPS: readonly (readonly [RegExp, string])[] = [
+  [/^ *\t/m, SYNTAX.TAB_AS_INDENT as string],
+  [/(?<=^ *|[:-])\u00A0/m, "this is a no-break space, as from a web page; type a plain one"],
+  [/^```/m, "this line is Markdown; remove it"],
+];
 const NEEDS_QUOTES = "YAML cannot read this; put the value in quotes, or correct the indentation";
 
 // Stand in for the braces of ${NAME} while the file is parsed, where YAML would read them as a mapping's.
@@ -45,7 +51,12 @@ export class ConfigSource {
   /** Throws a `UsageError` if the file is not YAML. */
   constructor(file: string) {
     this.#file = file;
-    this.#document = parseDocument(hideBraces(readText(file)), { lineCounter: this.#lines, merge: true });
+    const text = hideBraces(readText(file));
+    this.#document = parseDocument(text, { lineCounter: this.#lines, merge: true });
+    for (const [pattern, message] of this.#document.errors.length > 0 ? SLIPS : []) {
+      const offset = text.search(pattern);
+      if (offset >= 0) this.#syntaxProblem(offset, message);
+    }
     for (const { code, pos } of [...this.#document.errors, ...this.#document.warnings]) {
       this.#syntaxProblem(pos[0], SYNTAX[code] ?? NEEDS_QUOTES);
     }

@@ -1,32 +1,36 @@
 import { STATUS_HEADER } from "../http/headers.js";
-import type { Behaviour, Context, SendOptions } from "../router/behaviour.js";
+import type { Behaviour, Context } from "../router/behaviour.js";
 import { deliveryOf } from "../router/context.js";
 import { PermanentError } from "../router/errors.js";
 import type { ReceivedEvent } from "../router/events.js";
-import { HOPS_HEADER } from "../router/headers.js";
 import type { Payload } from "../router/packet.js";
 import { parseOptions } from "../router/parse-options.js";
 import { isAnswer } from "../stanza/head.js";
 import { normaliseJid } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
 import { conditionOf } from "./conditions.js";
-import { fill, kind } from "./fields.js";
+import { kind } from "./fields.js";
 import { Hops } from "./hops.js";
-import { type ResolvedRule, type Rule, type RuleSettings, ruleList, ruleSettings } from "./options.js";
+import { type Rule, type RuleSettings, ruleList, ruleSettings } from "./options.js";
+import { type Send, type SendsFor, sendsOf } from "./sends.js";
 
 /**
  * A behaviour that sends messages on, unchanged, as the first rule that matches says.
  * @example rules([{ from: "xmpp", stanza: "message", to: "queue" }, { from: "queue", to: "xmpp" }])
  */
 export function rules(input: readonly Rule[], settings: RuleSettings = {}): Behaviour<unknown> {
-  const list = parseOptions(ruleList, input, "rules").map((rule) => ({ rule, holds: conditionOf(rule) }));
+  const list = parseOptions(ruleList, input, "rules").map((rule) => ({
+    rule,
+    holds: conditionOf(rule),
+    sendsFor: sendsOf(rule),
+  }));
   const { unmatched, maxHops } = parseOptions(ruleSettings, settings, "rules");
 
-  function matching(event: ReceivedEvent): ResolvedRule[] {
-    const found: ResolvedRule[] = [];
-    for (const { rule, holds } of list) {
+  function matching(event: ReceivedEvent): SendsFor[] {
+    const found: SendsFor[] = [];
+    for (const { rule, holds, sendsFor } of list) {
       if (!holds(event) || (isMereResponse(event) && !rule.stanza)) continue;
-      found.push(rule);
+      found.push(sendsFor);
       if (!rule.continue) break;
     }
     return found;
@@ -46,7 +50,9 @@ export function rules(input: readonly Rule[], settings: RuleSettings = {}): Beha
           throw new StanzaError("service-unavailable", { text: "No rule matches this message" });
       }
       const count = hops.of(event) + 1;
-      const sends = found.flatMap((rule) => sendsOf(rule, event, count));
+      let sends: readonly Send[] = [];
+      for (const sendsFor of found)
+        sends = sends.length > 0 ? sends.concat(sendsFor(event, count)) : sendsFor(event, count);
       if (sends.length === 0 && counters) counters.dropped++;
       else if (count > maxHops) throw new PermanentError(`the message circles: rules have sent it on ${maxHops} times`);
       for (const send of sends) {
@@ -56,33 +62,6 @@ export function rules(input: readonly Rule[], settings: RuleSettings = {}): Beha
     },
   };
   return behaviour as Behaviour<unknown>;
-}
-
-function sendsOf(
-  { to = [], keepHeaders }: ResolvedRule,
-  event: ReceivedEvent,
-  hops: number,
-): (SendOptions & { claw: string })[] {
-  // The router carries the trace on by itself, from its own span.
-  const { traceparent: _, ...own } = (keepHeaders && event.via.headers) || {};
-  const headers = { ...own, [HOPS_HEADER]: String(hops) };
-  return to.map((target) => {
-    if (typeof target === "string") return { claw: target, headers };
-    const { claw, destination, key } = target;
-    return {
-      claw,
-      headers,
-      destination: destination && fill(destination, event, asName),
-      key: key && fill(key, event),
-    };
-  });
-}
-
-/** So that a stanza cannot add a path or a query to a URL. */
-function asName(value: string): string {
-  return value.replace(/[^\w.@-]+|^\.+$/g, (run) =>
-    Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"),
-  );
 }
 
 /** A webhook's "OK" is no message to pass on, unless a rule asks for it by `stanza: none`. */

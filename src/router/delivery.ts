@@ -112,6 +112,8 @@ export class Delivery implements Sender {
       this.#tellSender(new StanzaError("service-unavailable"));
     this.openIq?.handled();
     if (this.#stage === "handled") this.#conclude();
+    // Thousands may wait for their confirmations, and their trees would keep the garbage collector busy.
+    if (this.#unconfirmed > 0) this.origin?.packet.forgetViews();
     if (admitted) this.feeder?.finished(this);
   }
 

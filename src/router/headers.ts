@@ -1,5 +1,5 @@
 import { isRequest } from "../stanza/head.js";
-import type { Incoming, Outgoing } from "./claw.js";
+import type { Incoming, Outgoing, Receipt } from "./claw.js";
 import type { MessageHeaders } from "./events.js";
 import type { Format, Payload } from "./packet.js";
 
@@ -17,8 +17,13 @@ export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
 };
 
 /** The headers of a send that go on the wire. */
-export function sentHeaders(headers: MessageHeaders | undefined): [string, string | readonly string[]][] {
-  return headers ? Object.entries(headers).filter(([name]) => !name.startsWith(":")) : [];
+export function sentHeaders(
+  headers: MessageHeaders | undefined,
+  except?: string,
+): [string, string | readonly string[]][] {
+  const sent: [string, string | readonly string[]][] = [];
+  for (const name in headers) if (!name.startsWith(":") && name !== except) sent.push([name, headers[name] as string]);
+  return sent;
 }
 
 // Where a broker has no properties for these, they travel as headers.
@@ -27,7 +32,7 @@ const REPLY_TO = "reply-to";
 
 /** A send's headers with its id. An iq `get` or `set` also names `inbox`, where its answer is to go. */
 export function brokerHeaders(message: Outgoing, inbox: string | undefined): [string, string | readonly string[]][] {
-  const headers = sentHeaders(message.headers).filter(([name]) => name !== CORRELATION_ID);
+  const headers = sentHeaders(message.headers, CORRELATION_ID);
   const id = message.inReplyTo?.id ?? message.id;
   if (id !== undefined) headers.push([CORRELATION_ID, id]);
   if (inbox !== undefined && isRequest((message.packet as Payload).head) && !message.headers?.[REPLY_TO]) {
@@ -36,18 +41,32 @@ export function brokerHeaders(message: Outgoing, inbox: string | undefined): [st
   return headers;
 }
 
-/** The reverse of `brokerHeaders`. */
-export function fromBrokerHeaders(
-  pairs: Iterable<readonly [string, string]>,
-): Pick<Incoming, "id" | "returnAddress" | "contentType" | "headers"> {
-  const headers = new Map<string, string | string[]>();
-  let id: string | undefined;
-  let returnAddress: string | undefined;
-  for (const [name, value] of pairs) {
-    if (name === CORRELATION_ID) id = value;
-    else if (name === REPLY_TO) returnAddress = value;
-    else headers.set(name, headers.has(name) ? [headers.get(name) ?? [], value].flat() : value);
+/** A message from a broker that has only headers: the reverse of `brokerHeaders`. */
+export class BrokerMessage implements Incoming {
+  payload: Incoming["payload"];
+  readonly exchange: string;
+  readonly receipt: Receipt;
+  id: string | undefined;
+  returnAddress: string | undefined;
+  contentType: string | undefined;
+  headers: Record<string, string | string[]> | undefined;
+
+  constructor(payload: Incoming["payload"], exchange: string, receipt: Receipt) {
+    this.payload = payload;
+    this.exchange = exchange;
+    this.receipt = receipt;
   }
-  const contentType = headers.get("content-type")?.toString();
-  return { id, returnAddress, contentType, headers: headers.size > 0 ? Object.fromEntries(headers) : undefined };
+
+  addHeader(name: string, value: string): void {
+    if (name === CORRELATION_ID) this.id = value;
+    else if (name === REPLY_TO) this.returnAddress = value;
+    else {
+      if (name === "content-type") this.contentType = value;
+      this.headers ??= {};
+      const all = Object.hasOwn(this.headers, name) ? [this.headers[name] ?? [], value].flat() : value;
+      // Plain assignment would drop this name.
+      if (name === "__proto__") this.headers = { ...this.headers, [name]: all };
+      else this.headers[name] = all;
+    }
+  }
 }

@@ -7,6 +7,7 @@ import type { Letter } from "./letter.js";
 import type { Port } from "./port.js";
 import { Queue } from "./queue.js";
 import { backoff } from "./timing.js";
+import { Unconfirmed } from "./unconfirmed.js";
 
 /** A handler cannot wait for room, so its sends may pass the bound by this much while its sources are paused. */
 const OVERFLOW: Bound = { count: 100_000, bytes: 128 * 1024 * 1024 };
@@ -19,7 +20,7 @@ export class Outbox {
   readonly gauge: Gauge;
   readonly #port: Port;
   readonly #waiting = new Queue<Letter>();
-  readonly #unconfirmed = new Set<Letter>();
+  readonly #unconfirmed = new Unconfirmed((letters, error) => this.#answered(letters, error));
   readonly #resting = new Map<Letter, NodeJS.Timeout>();
   /** Sends from outside a handler that wait for room. */
   readonly #applicants = new Set<Letter>();
@@ -75,10 +76,9 @@ export class Outbox {
 
   /** What was unconfirmed goes back in line, in its first order. */
   detach(reason: Error, blamesSend: boolean): void {
-    const unconfirmed = [...this.#unconfirmed];
+    const unconfirmed = this.#unconfirmed.takeAll();
     this.#link = undefined;
     this.#held = false;
-    this.#unconfirmed.clear();
     const [only] = unconfirmed;
     if (blamesSend && unconfirmed.length === 1 && only?.suspect) {
       this.#end(only, new PermanentError(`the peer ends the link over this message: ${messageOf(reason)}`));
@@ -106,8 +106,7 @@ export class Outbox {
     this.#closed = { reason, keepsDurable };
     this.#link = undefined;
     for (const timer of this.#resting.values()) clearTimeout(timer);
-    this.#requeue([...this.#unconfirmed, ...this.#resting.keys()]);
-    this.#unconfirmed.clear();
+    this.#requeue([...this.#unconfirmed.takeAll(), ...this.#resting.keys()]);
     this.#resting.clear();
     this.#purge();
     this.#admitApplicants();
@@ -158,19 +157,18 @@ export class Outbox {
     if (this.#link !== link) {
       confirmation?.catch(() => {});
       this.#requeue([letter]);
-    } else if (confirmation) {
-      this.#unconfirmed.add(letter);
-      confirmation.then(
-        () => this.#answered(letter, link),
-        (error) => this.#answered(letter, link, toError(error)),
-      );
-    } else this.#confirmed(letter);
+    } else if (confirmation) this.#unconfirmed.add(letter, confirmation);
+    else this.#confirmed(letter);
   }
 
-  #answered(letter: Letter, link: Link, error?: Error): void {
-    if (this.#link !== link || !this.#unconfirmed.delete(letter)) return;
-    if (error) this.#failed(letter, error);
-    else this.#confirmed(letter);
+  #answered(letters: readonly Letter[], error: Error | undefined): void {
+    // Nothing new goes out until all of them have ended, so that a failed one keeps its place.
+    this.#pumping = true;
+    for (const letter of letters) {
+      if (error) this.#failed(letter, error);
+      else this.#confirmed(letter);
+    }
+    this.#pumping = false;
     this.#pump();
   }
 

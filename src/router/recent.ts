@@ -31,7 +31,7 @@ export class Recent<Value> {
     }
     this.#old.delete(key);
     // A copy, since a string sliced from a read buffer keeps all of that alive.
-    this.#young.set(Buffer.from(key).toString(), value);
+    this.#young.set(` ${key}`.slice(1), value);
   }
 
   *[Symbol.iterator](): Generator<[string, Value]> {

@@ -55,9 +55,14 @@ export class Routes {
 
   #record(jid: string, claw: string, attached: boolean, now: number): Promise<void> | undefined {
     let route = this.#learned.touch(jid);
-    if (!route || route.claw !== claw || (attached && (!route.attached || route.process !== undefined))) {
+    if (!route) {
       route = { claw, process: undefined, attached, heardAt: now, sharedAt: 0 };
       this.#learned.set(jid, route);
+    } else if (route.claw !== claw || (attached && (!route.attached || route.process !== undefined))) {
+      route.claw = claw;
+      route.attached = attached;
+      route.process = undefined;
+      route.sharedAt = 0;
     }
     // A client may post to one process while it waits at another, and only that one speaks for it.
     if (route.attached && route.process !== undefined) return undefined;

@@ -97,6 +97,7 @@ it.each([
   [`behaviour: broken.ts\n${WITH_CLAW}`, /does not load: .*broken.ts:1:/],
   [`behaviour: desk.ts\nrules: [{ from: http, to: http }]\n${WITH_CLAW}`, /keep one/],
   ["claws:\n\tx: 1", /2:1: a tab is used/],
+  ["claws:\u00A0{}\nrules: []", /1:7: this is a no-break space/],
   ["claws: 1\nclaws: 2", /2:1: this key is given twice/],
   ["secret: *hunter-two", /1:9: .*put the value in quotes/],
   ["secret: !hunter-two", /1:9: .*put the value in quotes/],

@@ -80,7 +80,8 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
             else {
               after = id;
               room.take();
-              host.receive({ payload: "", ...incomingOf(fields, inbox), receipt: receiptFor(id, fields) });
+              const receipt = receiptFor(id, fields);
+              host.receive(incomingOf(fields, inbox, receipt) ?? { payload: "", receipt });
             }
           }
         }
