@@ -1,4 +1,4 @@
-import { OUR_ECHO, XMPPJS_ECHO } from "./programs.js";
+import { OUR_ECHO, OUR_ROUTING_ECHO, XMPPJS_ECHO } from "./programs.js";
 import { demandRight, median, printTable, sideBySide } from "./report.js";
 import { Subject } from "./subject.js";
 import type { Workload } from "./workload.js";
@@ -42,7 +42,7 @@ export async function scaling(): Promise<void> {
     ["Ten times the size", { ...base, repeat: 38 }],
   ];
   const results = await sideBySide(workloads, async ([, workload]) => {
-    const subject = await Subject.start(OUR_ECHO);
+    const subject = await Subject.start(OUR_ROUTING_ECHO);
     await subject.flood(WARM_UP);
     const { seconds, bytes, wrong } = await subject.flood(workload);
     const peak = subject.memory("peak");

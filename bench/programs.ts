@@ -4,6 +4,8 @@ const profiling = process.env.PROFILE ? ["--cpu-prof", `--cpu-prof-dir=${process
 const run = (config: string): string[] => [...profiling, "dist/cli/main.js", "run", config, "--log-level", "error"];
 
 export const OUR_ECHO: Program = { name: "snatch-router", args: run("examples/echo/snatch.yaml"), echoes: true };
+/** With a second claw, so that it learns a route from each message. */
+export const OUR_ROUTING_ECHO: Program = { ...OUR_ECHO, args: run("bench/routing.yaml") };
 export const XMPPJS_ECHO: Program = { name: "@xmpp/component", args: ["bench/build/xmppjs-echo.js"], echoes: true };
 
 export const OUR_BRIDGE: Program = { name: "snatch-router", args: run("bench/bridge.yaml"), echoes: false };

@@ -8,7 +8,8 @@ import type { Produced } from "./driver/types.js";
 
 /** Half of what a broker takes by default. */
 const BATCH_BYTES = 512 * 1024;
-const BATCH_RECORDS = 1000;
+/** kafkajs takes time in the square of this to group records by partition. */
+const BATCH_RECORDS = 500;
 
 interface Pending {
   readonly record: Produced;

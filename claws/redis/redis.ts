@@ -10,6 +10,7 @@ import { Connection, explain } from "./connection.js";
 import { fieldsOf } from "./entries.js";
 import { type RedisOptions, type ResolvedRedisOptions, redisOptions } from "./options.js";
 import { beatOf, Reader } from "./reader.js";
+import { Writer } from "./writer.js";
 
 /**
  * A claw for Redis Streams.
@@ -60,12 +61,12 @@ async function openLink(
     throw error;
   }
 
-  const trim = maxLength === undefined ? [] : ["MAXLEN", "~", maxLength];
+  const writer = await new Writer(commands, maxLength, failed).start();
   return {
     send(message: Outgoing): Promise<void> {
       const stream = message.inReplyTo?.returnAddress ?? message.destination ?? publish;
       if (stream === undefined) throw new PermanentError('this claw has nowhere to send; set its "publish"');
-      return commands.call<void>("XADD", [stream, ...trim, "*", ...fieldsOf(message, consume[0])]).catch(failed);
+      return writer.add(stream, fieldsOf(message, consume[0]));
     },
     pause(): void {
       room.pause();

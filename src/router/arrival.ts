@@ -45,7 +45,8 @@ export function arrive(port: Port, host: ClawHost, incoming: Incoming): void {
   if (incoming.headers) via.headers = incoming.headers;
 
   const origin: Origin = { port, host, packet, via, incoming };
-  void port.learn(jid);
+  // With one claw there is no route to choose, though a console still shows them.
+  if (core.ports.size > 1 || core.monitor.tap) void port.learn(jid);
   core.monitor.tap?.("in", claw, packet, jid);
   if (isAnswer(head) && core.requests.settle(origin)) {
     incoming.receipt?.ack();

@@ -1,0 +1,65 @@
+import { oncePerTick } from "../../src/router/tick-batch.js";
+import { type Deferred, deferred } from "../../src/router/timing.js";
+import type { Argument, Connection } from "./connection.js";
+
+const BATCH_ENTRIES = 250;
+
+/** Each entry is a count, and then that many arguments of XADD. */
+const ADD_ALL = `
+local at = 1
+while at <= #ARGV do
+  local last = at + ARGV[at]
+  redis.call('XADD', KEYS[1], unpack(ARGV, at + 1, last))
+  at = last + 1
+end`;
+
+/** Lua unpacks about 8,000 values at most. */
+const MOST_FIELDS = 4000;
+
+interface Batch {
+  readonly stream: string;
+  readonly args: Argument[];
+  readonly outcome: Deferred;
+  entries: number;
+}
+
+/** Adds entries in order. Those of one tick for one stream go as one script, since ioredis is costly per command. */
+export class Writer {
+  readonly #redis: Connection;
+  readonly #head: readonly Argument[];
+  readonly #failed: (error: unknown) => never;
+  #mayScript = false;
+  #batch: Batch | undefined;
+  readonly #flushSoon = oncePerTick(() => this.#flush());
+
+  /** `failed` turns an error into the one that the sends get. */
+  constructor(redis: Connection, maxLength: number | undefined, failed: (error: unknown) => never) {
+    this.#redis = redis;
+    this.#head = maxLength === undefined ? ["*"] : ["MAXLEN", "~", maxLength, "*"];
+    this.#failed = failed;
+  }
+
+  /** A user may be denied scripts, and then sends entries one by one. */
+  async start(): Promise<this> {
+    this.#mayScript = await this.#redis.call("EVAL", ["return 1", 0]).then(Boolean, () => false);
+    return this;
+  }
+
+  add(stream: string, fields: readonly Argument[]): Promise<void> {
+    const alone = !this.#mayScript || fields.length > MOST_FIELDS;
+    if (alone || this.#batch?.stream !== stream || this.#batch.entries === BATCH_ENTRIES) this.#flush();
+    if (alone) return this.#redis.call<void>("XADD", [stream, ...this.#head, ...fields]).catch(this.#failed);
+    this.#batch ??= { stream, args: [ADD_ALL, 1, stream], outcome: deferred(), entries: 0 };
+    this.#batch.args.push(this.#head.length + fields.length, ...this.#head, ...fields);
+    this.#batch.entries++;
+    this.#flushSoon();
+    return this.#batch.outcome.promise;
+  }
+
+  #flush(): void {
+    const batch = this.#batch;
+    this.#batch = undefined;
+    if (batch)
+      this.#redis.call<void>("EVAL", batch.args).catch(this.#failed).then(batch.outcome.resolve, batch.outcome.reject);
+  }
+}
