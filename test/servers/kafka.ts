@@ -13,11 +13,16 @@ const SEPARATOR = "|~|";
 
 export const KAFKA_LOGIN = { username: "desk", password: "hunter-two" };
 
-/** One KRaft node, with a second listener that wants TLS and a login. */
-export async function startKafka() {
+/** One KRaft node, with a second listener that wants TLS and a login. A third may be reached through a proxy's port. */
+export async function startKafka({ advertisedPort = 1 } = {}) {
   const folder = tempFolder("kafka");
   const certificates = makeCertificates(join(folder, "certs"));
-  const [port, securePort, controller] = [await freePort(), await freePort(), await freePort()];
+  const [port, proxiedPort, securePort, controller] = [
+    await freePort(),
+    await freePort(),
+    await freePort(),
+    await freePort(),
+  ];
   const { username, password } = KAFKA_LOGIN;
   const listeners = `PLAIN://127.0.0.1:${port},SECURE://127.0.0.1:${securePort}`;
   const security = "org.apache.kafka.common.security";
@@ -30,10 +35,10 @@ export async function startKafka() {
     "node.id": 1,
     "controller.quorum.voters": `1@127.0.0.1:${controller}`,
     "controller.listener.names": "CONTROLLER",
-    listeners: `${listeners},CONTROLLER://127.0.0.1:${controller}`,
-    "advertised.listeners": listeners,
+    listeners: `${listeners},PROXIED://127.0.0.1:${proxiedPort},CONTROLLER://127.0.0.1:${controller}`,
+    "advertised.listeners": `${listeners},PROXIED://127.0.0.1:${advertisedPort}`,
     "inter.broker.listener.name": "PLAIN",
-    "listener.security.protocol.map": "PLAIN:PLAINTEXT,SECURE:SASL_SSL,CONTROLLER:PLAINTEXT",
+    "listener.security.protocol.map": "PLAIN:PLAINTEXT,PROXIED:PLAINTEXT,SECURE:SASL_SSL,CONTROLLER:PLAINTEXT",
     "ssl.keystore.type": "PEM",
     "ssl.keystore.location": join(folder, "identity.pem"),
     "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
@@ -89,6 +94,7 @@ export async function startKafka() {
   return Object.assign(daemon, {
     address,
     port,
+    proxiedPort,
     securePort,
     certificates,
     kcat,

@@ -4,7 +4,7 @@ import { onTestFinished } from "vitest";
 import { freePort } from "./daemon.js";
 
 /** A TCP proxy to a loopback port, which a test can cut, stall or close. */
-export async function openProxy(target: number) {
+export async function openProxy(target: number, port = undefined) {
   const sockets = new Set();
   const server = createServer({ noDelay: true }, (client) => {
     if (proxy.refusing) return client.resetAndDestroy();
@@ -25,7 +25,7 @@ export async function openProxy(target: number) {
     }
   });
   const proxy = {
-    port: await freePort(),
+    port: port ?? (await freePort()),
     target,
     accepted: 0,
     /** While set, bytes vanish and no close is passed on. */
@@ -48,8 +48,8 @@ export async function openProxy(target: number) {
 }
 
 /** The same, until the end of the test. */
-export async function proxyTo(target: number) {
-  const proxy = await openProxy(target);
+export async function proxyTo(target: number, port = undefined) {
+  const proxy = await openProxy(target, port);
   onTestFinished(proxy.close);
   return proxy;
 }

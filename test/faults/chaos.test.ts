@@ -1,0 +1,105 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { BROKERS } from "../servers/brokers.js";
+import { describeWith } from "../servers/needs.js";
+import { until } from "../support/until.js";
+import { chaosRig } from "./rig.js";
+
+const FAULTS = Number(process.env.CHAOS_FAULTS ?? 8);
+const SEED = Number(process.env.CHAOS_SEED ?? 1);
+/** Messages each way for each fault. */
+const ROUND = 2000;
+const BAD = [
+  "<message><body>cut short",
+  "\u0000\u00ff",
+  "<presence/>",
+  '<message from="a@foreign.test" to="echo.localhost"/>',
+];
+
+const numberIn = (text) => Number(/ id=["']n(\d+)/.exec(text)?.[1]);
+const numbered = (addresses, number) => `<message ${addresses} id="n${number}"><body>é😀 ${number}</body></message>`;
+
+function tally(sent, numbers, refused = new Set()) {
+  const firsts = [...new Set(numbers)];
+  const delivered = new Set(firsts);
+  let highest = -1;
+  const reordered = firsts.filter((number) => {
+    highest = Math.max(highest, number);
+    return number < highest;
+  }).length;
+  const missing = Array.from({ length: sent }, (_, number) => number).filter((number) => !delivered.has(number));
+  const lost = missing.filter((number) => !refused.has(number));
+  return {
+    sent,
+    delivered: delivered.size,
+    repeated: numbers.length - delivered.size,
+    reordered,
+    bounced: missing.length - lost.length,
+    lost,
+  };
+}
+
+for (const name of Object.keys(BROKERS)) {
+  describeWith([name, "prosody", "openssl"], `chaos on ${name}`, () => {
+    it(`loses nothing that is promised, over ${FAULTS} faults`, { timeout: 60_000 + FAULTS * 30_000 }, async () => {
+      const [arrived, bounced, seen] = [[], new Set(), new Set()];
+      const onDelivered = (stanza) =>
+        arrived.push(stanza.includes("é😀") ? numberIn(stanza) : -1) && seen.add(arrived.at(-1));
+      const { broker, faults, status, sendFromXmpp } = await chaosRig(name, {
+        onDelivered,
+        onBounced: (stanza) => bounced.add(numberIn(stanza)),
+      });
+      const shuffles = fc.sample(fc.shuffledSubarray(faults, { minLength: faults.length }), {
+        seed: SEED,
+        numRuns: FAULTS,
+      });
+      const plan = shuffles.flat().slice(0, FAULTS);
+      const delays = fc.sample(fc.nat(40), { seed: SEED, numRuns: FAULTS });
+      const settled = async () => {
+        const now = await status();
+        return now?.ready && Object.values(now.claws).every(({ mailbox, outbox }) => mailbox + outbox === 0);
+      };
+
+      let struckMidway = 0;
+      for (const [round, fault] of plan.entries()) {
+        await until(settled, 90_000);
+        const numbers = Array.from({ length: ROUND }, (_, index) => round * ROUND + index);
+        const payloads = numbers.map((number) => numbered('to="echo.localhost"', number));
+        const putting = broker.put(
+          "in",
+          payloads.toSpliced(ROUND / 2, 0, BAD[round % BAD.length]).map((payload) => ({ payload })),
+        );
+        // The test's own producer is spared a fault of the broker's.
+        await (fault.costly ? until(() => seen.size > round * ROUND) : putting);
+        sendFromXmpp(numbers.map((number) => numbered('from="source.localhost" to="desk.localhost"', number)).join(""));
+        await sleep(delays[round]);
+        if (seen.size < (round + 1) * ROUND || !(await settled())) struckMidway++;
+        await Promise.all([fault.strike(), putting]);
+        await until(() => seen.size >= (round + 1) * ROUND, 90_000).catch(() => {});
+        expect(seen.size, `after "${fault.name}" in round ${round}`).toBe((round + 1) * ROUND);
+        // The server has passed on the whole round by the time that it passes on a later stanza.
+        await until(settled, 90_000);
+        const before = (await status()).claws.xmpp.received;
+        sendFromXmpp('<presence from="source.localhost" to="desk.localhost"/>');
+        await until(async () => (await status()).claws.xmpp.received > before);
+      }
+      await until(async () => (await settled()) && sleep(500, true).then(settled), 90_000);
+
+      const queued = (await broker.read("out"))
+        .map(({ payload }) => numberIn(String(payload)))
+        .filter((number) => number >= 0);
+      const dead = (await broker.read("in.dead")).map(({ payload }) => String(payload));
+      const [toXmpp, fromXmpp] = [tally(FAULTS * ROUND, arrived), tally(FAULTS * ROUND, queued, bounced)];
+      const row = (counts, deadLettered) => ({ ...counts, deadLettered, lost: counts.lost.length });
+      console.log(
+        `${name}: seed ${SEED}, ${FAULTS} faults, ${struckMidway} of them amid traffic, ${FAULTS} bad messages`,
+      );
+      console.table({ "to XMPP": row(toXmpp, dead.length), "from XMPP": row(fromXmpp, 0) });
+
+      expect([toXmpp.lost, toXmpp.reordered, fromXmpp.reordered]).toEqual([[], 0, 0]);
+      expect(fromXmpp.lost.filter((number) => !plan[Math.floor(number / ROUND)].costly)).toEqual([]);
+      expect([new Set(dead), dead.length >= FAULTS]).toEqual([new Set(BAD.slice(0, FAULTS)), true]);
+    });
+  });
+}

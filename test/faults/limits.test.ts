@@ -1,0 +1,48 @@
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { freePort } from "../servers/daemon.js";
+import { folderWith, ROOT, runningRouter } from "../support/cli.js";
+import { chat } from "../support/fake-claw.js";
+import { call } from "../support/http.js";
+import { stubForTest } from "../support/stub.js";
+
+const MIB = 2 ** 20;
+
+it("refuses what is past each limit and goes on, in a heap of 256 MiB", async () => {
+  const [stub, port] = [await stubForTest(), await freePort()];
+  const claws = {
+    xmpp: { type: "xmpp-component", port: stub.port, domain: "desk.test", secret: "password" },
+    api: { type: "rest", port },
+  };
+  const file = join(
+    folderWith({ "snatch.json": JSON.stringify({ behaviour: join(ROOT, "examples/echo/echo.ts"), claws }) }),
+    "snatch.json",
+  );
+  const router = await runningRouter(file, { env: { NODE_OPTIONS: "--max-old-space-size=256" } });
+  const manyAttributes = Array.from({ length: 200_000 }, (_, index) => ` a${index}=""`).join("");
+  const contents = {
+    text: [`<body>`, ...Array(300).fill("x".repeat(MIB)), "</body>"],
+    attribute: ['<a b="', ...Array(20).fill("x".repeat(MIB)), '"/>'],
+    attributes: [`<a${manyAttributes}/>`],
+    name: [`<${"a".repeat(5 * MIB)}/>`],
+    children: ["<a/>".repeat(2 * MIB)],
+    depth: ["<a>".repeat(MIB), "</a>".repeat(MIB)],
+    comment: [`<!--${"-x".repeat(5 * MIB)}-->`],
+    entities: ["&amp;".repeat(2 * MIB)],
+  };
+  for (const [id, pieces] of Object.entries(contents)) {
+    for (const piece of [`<message from="a@b" to="desk.test" id="${id}">`, ...pieces, "</message>"]) stub.send(piece);
+    expect(String(await stub.waitFor(id, 30_000))).toContain("policy-violation");
+  }
+
+  const post = async (body, type) =>
+    (await call(`http://127.0.0.1:${port}/`, { body, headers: { "content-type": `application/${type}` } })).status;
+  const nested = `{"body":"x","children":[${'{"name":"a","children":['.repeat(30_000)}${"]}".repeat(30_000)}]}`;
+  expect([
+    await post(chat("x".repeat(MIB)), "xml"),
+    await post("<a>".repeat(300_000), "xml"),
+    await post(nested, "json"),
+    await post("[".repeat(MIB), "json"),
+  ]).toEqual([413, 413, 400, 400]);
+  expect([await post(chat("fine"), "xml"), router.stderr.includes("no link")]).toEqual([200, false]);
+});

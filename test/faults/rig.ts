@@ -1,0 +1,131 @@
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { connect, type Socket } from "node:net";
+import { join } from "node:path";
+import { onTestFinished } from "vitest";
+import { BROKERS } from "../servers/brokers.js";
+import { freePort } from "../servers/daemon.js";
+import { startProsody } from "../servers/prosody.js";
+import { proxyTo } from "../servers/proxy.js";
+import { SECRET } from "../servers/xmpp.js";
+import { folderWith, snatch } from "../support/cli.js";
+import { call } from "../support/http.js";
+import { until } from "../support/until.js";
+
+const IMPATIENT = {
+  rabbitmq: { heartbeat: 1000 },
+  kafka: { timeout: 3000 },
+  redis: { timeout: 1500, consumer: "only" },
+};
+
+/** A component on a bare socket, so that none of our code stands between the server and the count. */
+async function witness(prosody, domain, onMessage) {
+  const socket = connect(prosody.ports.component, "127.0.0.1")
+    .setEncoding("utf8")
+    .on("error", () => {});
+  onTestFinished(() => void socket.destroy());
+  socket.write(
+    `<stream:stream xmlns="jabber:component:accept" xmlns:stream="http://etherx.jabber.org/streams" to="${domain}">`,
+  );
+  const [, id] = /id='(.*?)'/.exec((await once(socket, "data"))[0]);
+  socket.write(
+    `<handshake>${createHash("sha1")
+      .update(id + SECRET)
+      .digest("hex")}</handshake>`,
+  );
+  await once(socket, "data");
+  let rest = "";
+  return socket.on("data", (text) => {
+    const stanzas = (rest + text).split("</message>");
+    rest = stanzas.pop();
+    for (const stanza of stanzas) onMessage(stanza);
+  });
+}
+
+/** A router between real Prosody and a real broker, a proxy on each of its links, and the faults that can strike them. */
+export async function chaosRig(name, { onDelivered, onBounced }) {
+  const advertisedPort = await freePort();
+  const [prosody, broker] = await Promise.all([
+    startProsody((settings) => `${settings}\nComponent "source.localhost"\n  component_secret = secret\n`),
+    name === "kafka" ? BROKERS.kafka({ advertisedPort }) : BROKERS[name](),
+  ]);
+  onTestFinished(() => Promise.all([prosody.stop(), broker.stop()]));
+  const links = {
+    xmpp: await proxyTo(prosody.ports.component),
+    queue: await proxyTo(broker.proxiedPort ?? broker.port, advertisedPort),
+  };
+  const reconnect = { min: 20, max: 300 };
+  const config = {
+    rules: [
+      { from: "xmpp", to: "queue" },
+      { from: "queue", to: "xmpp" },
+    ],
+    claws: {
+      xmpp: {
+        type: "xmpp-component",
+        ...prosody.component(),
+        port: links.xmpp.port,
+        heartbeat: { interval: 500, timeout: 1500 },
+        reconnect,
+      },
+      queue: {
+        ...broker.claw,
+        ...IMPATIENT[name],
+        url: broker.claw.url.replace(/\d+$/, links.queue.port),
+        consume: "in",
+        publish: "out",
+        reconnect,
+      },
+    },
+    admin: { port: await freePort() },
+  };
+  const file = join(folderWith({ "snatch.json": JSON.stringify(config) }), "snatch.json");
+  const status = () =>
+    call(`http://127.0.0.1:${config.admin.port}/status`).then(
+      ({ text }) => JSON.parse(text),
+      () => undefined,
+    );
+
+  let router = snatch(["run", file]);
+  let source: Socket;
+  async function bringWitnesses() {
+    await witness(prosody, "echo.localhost", onDelivered);
+    source = await witness(prosody, "source.localhost", onBounced);
+  }
+  const restartRouter = (signal) => async () => {
+    router.child.kill(signal);
+    await router.ended;
+    router = snatch(["run", file]);
+  };
+  const stall = (claw) => async () => {
+    links[claw].stalled = true;
+    await until(async () => (await status()).claws[claw].state !== "up");
+    links[claw].stalled = false;
+    links[claw].cut();
+  };
+  async function restartProsody() {
+    await prosody.kill();
+    links.xmpp.refusing = true;
+    await prosody.start();
+    await bringWitnesses();
+    links.xmpp.refusing = false;
+  }
+  await bringWitnesses();
+
+  return {
+    broker,
+    status,
+    sendFromXmpp: (text) => source.write(text),
+    /** Each with whether it can cost stanzas that are on their way to the component. */
+    faults: [
+      { name: "kill the router", strike: restartRouter("SIGKILL"), costly: true },
+      { name: "stop the router", strike: restartRouter("SIGTERM"), costly: true },
+      { name: "kill Prosody", strike: restartProsody, costly: true },
+      { name: "cut the XMPP link", strike: links.xmpp.cut, costly: true },
+      { name: "stall the XMPP link", strike: stall("xmpp"), costly: true },
+      { name: "kill the broker", strike: () => broker.restart(), costly: false },
+      { name: "cut the broker's link", strike: links.queue.cut, costly: false },
+      { name: "stall the broker's link", strike: stall("queue"), costly: false },
+    ],
+  };
+}
