@@ -46,7 +46,7 @@ for (const name of Object.keys(BROKERS)) {
       const [arrived, bounced, seen] = [[], new Set(), new Set()];
       const onDelivered = (stanza) =>
         arrived.push(stanza.includes("é😀") ? numberIn(stanza) : -1) && seen.add(arrived.at(-1));
-      const { broker, faults, status, sendFromXmpp } = await chaosRig(name, {
+      const { broker, faults, status, lastLog, sendFromXmpp } = await chaosRig(name, {
         onDelivered,
         onBounced: (stanza) => bounced.add(numberIn(stanza)),
       });
@@ -77,7 +77,7 @@ for (const name of Object.keys(BROKERS)) {
         if (seen.size < (round + 1) * ROUND || !(await settled())) struckMidway++;
         await Promise.all([fault.strike(), putting]);
         await until(() => seen.size >= (round + 1) * ROUND, 90_000).catch(() => {});
-        expect(seen.size, `after "${fault.name}" in round ${round}`).toBe((round + 1) * ROUND);
+        expect(seen.size, `after "${fault.name}" in round ${round}:\n${lastLog()}`).toBe((round + 1) * ROUND);
         // The server has passed on the whole round by the time that it passes on a later stanza.
         await until(settled, 90_000);
         const before = (await status()).claws.xmpp.received;

@@ -79,7 +79,8 @@ fuzz(
     const text = edited(stanza, changes);
     const ours = outcome(() => plain(parseXml(text)), XmlError);
     // saxes does not check how a local name starts, nor what follows an instruction's target.
-    if (ours === "refused" && /:[-.\d\xB7\u0300-\u036F\u203F\u2040]|<\?[^\s?]+\?[^>]|<!DOCTYPE/.test(text)) return;
+    if (ours === "refused" && /:(?:[-.\d\xB7\u203F\u2040]|[\u0300-\u036F])|<\?[^\s?]+\?[^>]|<!DOCTYPE/.test(text))
+      return;
     expect(ours).toEqual(outcome(() => bySaxes(text), Error));
     if (ours !== "refused") expect(plain(parseXml(writeXml(parseXml(text))))).toEqual(ours);
   }),

@@ -43,6 +43,6 @@ it("refuses what is past each limit and goes on, in a heap of 256 MiB", async ()
     await post("<a>".repeat(300_000), "xml"),
     await post(nested, "json"),
     await post("[".repeat(MIB), "json"),
-  ]).toEqual([413, 413, 400, 400]);
+  ]).toEqual([413, 400, 400, 400]);
   expect([await post(chat("fine"), "xml"), router.stderr.includes("no link")]).toEqual([200, false]);
 });

@@ -115,6 +115,7 @@ export async function chaosRig(name, { onDelivered, onBounced }) {
   return {
     broker,
     status,
+    lastLog: () => router.stderr.slice(-3000),
     sendFromXmpp: (text) => source.write(text),
     /** Each with whether it can cost stanzas that are on their way to the component. */
     faults: [

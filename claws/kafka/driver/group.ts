@@ -1,4 +1,4 @@
-import kafkajs, { type Consumer, type PartitionAssigner } from "kafkajs";
+import kafkajs, { type Cluster, type Consumer, type PartitionAssigner } from "kafkajs";
 import { TimeoutError } from "../../../src/router/errors.js";
 import { groupOf, type ResolvedKafkaOptions, topicsOf } from "../options.js";
 import type { Client } from "./client.js";
@@ -21,7 +21,7 @@ export async function joinGroup(client: Client, events: GroupEvents): Promise<Me
     heartbeatInterval: sessionTimeout / 8,
     maxWaitTimeInMs: Math.floor(Math.min(LONGEST_FETCH, sessionTimeout / 4)),
     allowAutoTopicCreation: false,
-    partitionAssigners: [assignerFor(options)],
+    partitionAssigners: [(parts) => assignerFor(options)({ ...parts, cluster: neverEmpty(parts.cluster) })],
     retry,
   });
   let starts: Position[] = [];
@@ -68,6 +68,20 @@ function endsOfUnread(client: Client): Promise<Position[]> {
     }
     return ends;
   });
+}
+
+/**
+ * A broker that is starting can report a cluster of none. kafkajs would then loop without ever yielding, and freeze the
+ * process; this makes it crash the consumer instead. Only an assigner is handed the consumer's cluster.
+ */
+function neverEmpty(cluster: Cluster): Cluster {
+  const known = cluster.getNodeIds.bind(cluster);
+  cluster.getNodeIds = () => {
+    const ids = known();
+    if (ids.length === 0) throw new Error("no broker of the cluster is known");
+    return ids;
+  };
+  return cluster;
 }
 
 /** Round robin, over the partitions that `consume` allows. */
