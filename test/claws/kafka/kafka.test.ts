@@ -1,5 +1,6 @@
+import { createRequire } from "node:module";
 import { kafka } from "snatch-router/kafka";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { addCodecs } from "../../../claws/kafka/driver/codecs.js";
 import { deferred } from "../../../src/router/timing.js";
 import { clawFor } from "../../servers/brokers.js";
@@ -39,6 +40,17 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
       const [{ partitions }] = await admin.fetchOffsets({ groupId: `snatch.${topic}`, topics: [topic] });
       return partitions.sort((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset));
     });
+
+  it("starts anew, rather than spinning, when it knows no broker", async () => {
+    const consume = unique();
+    const BrokerPool = createRequire(import.meta.url)("kafkajs/src/cluster/brokerPool");
+    const spy = vi.spyOn(BrokerPool.prototype, "getNodeIds").mockReturnValueOnce([]);
+    onTestFinished(() => spy.mockRestore());
+    const { receivedAtLeast, logged } = await on({ consume });
+    await put(consume, ["after"]);
+    expect((await receivedAtLeast(1)).map(bodyOf)).toEqual(["after"]);
+    expect(JSON.stringify(logged)).toContain("no broker of the cluster is known");
+  });
 
   describe("writing", () => {
     it("keys by the sender's bare JID, into the partition that Java's partitioner picks", async () => {

@@ -31,6 +31,25 @@ describeWith(["redis", "openssl"], "the Redis claw", () => {
     await server.call("XREADGROUP", "GROUP", "snatch", consumer, "STREAMS", stream, ">");
   }
 
+  it.each([
+    ["in batches", "+@all"],
+    ["one by one, for a user who is denied scripts", "-@scripting"],
+  ])("writes %s, in order, and refuses only what goes to a wrong key", async (_how, permission) => {
+    const [user, publish, wrong] = [unique(), unique(), unique()];
+    await server.call("ACL", "SETUSER", user, "on", ">p", "~*", "+@all", permission);
+    await server.call("SET", wrong, "text");
+    const { router } = await on({ url: server.url.replace("//", `//${user}:p@`), publish });
+    const texts = Array.from({ length: 600 }, (_, index) => chat(`é ${index}`));
+    const outcomes = await Promise.allSettled(
+      texts.map((text, index) => router.send(text, index === 7 ? { destination: wrong } : {})),
+    );
+    expect(outcomes.flatMap(({ reason }, index) => (reason ? [index, reason.message] : []))).toEqual([
+      7,
+      expect.stringContaining("WRONGTYPE"),
+    ]);
+    expect((await server.read(publish)).map(({ payload }) => String(payload))).toEqual(texts.toSpliced(7, 1));
+  });
+
   it("writes, acknowledges and stops while a read blocks", async () => {
     const consume = unique();
     const { router, logged } = await on({ consume, publish: consume, claimAfter: "1h" });
