@@ -10,7 +10,6 @@ export const AMPERSAND = 0x26;
 export const APOSTROPHE = 0x27;
 export const DASH = 0x2d;
 export const SLASH = 0x2f;
-export const COLON = 0x3a;
 export const LT = 0x3c;
 export const EQUALS = 0x3d;
 export const GT = 0x3e;

@@ -4,13 +4,13 @@ import type { Keys } from "./keys.js";
 /** A process that is gone stays listed this long, in case another still writes to its inbox. */
 const REMEMBERED = 600_000;
 
-/** By Redis's clock. It moves what waits for processes that are gone into the caller's inbox, and returns the others. */
+/** By Redis's clock. It returns the processes that run, and may move what waits for the others into the caller's inbox. */
 const ROLL_CALL = `
 local self, inbox, goneAfter, remembered = ARGV[1], ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 redis.call('ZADD', KEYS[1], now, self)
-for _, gone in ipairs(redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', now - goneAfter)) do
+for _, gone in ipairs(ARGV[5] == '1' and redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', now - goneAfter) or {}) do
   local entries = redis.call('XRANGE', inbox .. gone, '-', '+', 'COUNT', 5000)
   for _, entry in ipairs(entries) do
     redis.call('XADD', inbox .. self, '*', unpack(entry[2]))
@@ -38,10 +38,10 @@ export class RollCall {
 
   /** `linkAge` is how long this link has been up: after an outage of Redis, the others get time to come back too. */
   async call(redis: Connection, linkAge: number): Promise<void> {
-    const patient = linkAge < this.#goneAfter && this.running.size > 0;
-    const args = [this.#self, this.#keys.inbox, patient ? Date.now() / 2 : this.#goneAfter, REMEMBERED];
+    const settled = linkAge >= this.#goneAfter;
+    const args = [this.#self, this.#keys.inbox, this.#goneAfter, REMEMBERED, Number(settled)];
     const names = (await redis.call<Buffer[]>("EVAL", [ROLL_CALL, 1, this.#keys.processes, ...args])).map(String);
-    if (!patient) this.running = new Set(names);
+    this.running = new Set(settled ? names : [...this.running, ...names]);
   }
 
   async leave(redis: Connection): Promise<void> {

@@ -6,8 +6,7 @@ import { port, positiveDuration } from "../../../src/router/units.js";
 import { tryJid } from "../../../src/stanza/jid.js";
 import { streamOptions } from "../stream/options.js";
 
-export const TRANSPORTS = ["starttls", "tls", "websocket", "bosh"] as const;
-export type Transport = (typeof TRANSPORTS)[number];
+const TRANSPORTS = ["starttls", "tls", "websocket", "bosh"] as const;
 
 /** The strongest first. */
 export const MECHANISMS = [

@@ -43,13 +43,13 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
 
   it("starts anew, rather than spinning, when it knows no broker", async () => {
     const consume = unique();
+    const { receivedAtLeast, logged } = await on({ consume });
     const BrokerPool = createRequire(import.meta.url)("kafkajs/src/cluster/brokerPool");
     const spy = vi.spyOn(BrokerPool.prototype, "getNodeIds").mockReturnValueOnce([]);
     onTestFinished(() => spy.mockRestore());
-    const { receivedAtLeast, logged } = await on({ consume });
+    await until(() => JSON.stringify(logged).includes("no broker of the cluster is known"));
     await put(consume, ["after"]);
     expect((await receivedAtLeast(1)).map(bodyOf)).toEqual(["after"]);
-    expect(JSON.stringify(logged)).toContain("no broker of the cluster is known");
   });
 
   describe("writing", () => {

@@ -117,6 +117,11 @@ describe("stream management", () => {
     await expect.poll(() => links(events).map(([, resumed]) => resumed)).toEqual([false, true, false]);
   });
 
+  it("asks for a sign of life after a heartbeat's silence", async () => {
+    const { stub } = await managed({ heartbeat: "50ms" });
+    await expect.poll(() => named(stub, "r").length).toBe(1);
+  });
+
   it("confirms by round trip when it is turned off", async () => {
     const { stub, router } = await managed({ streamManagement: false });
     await router.send(to("x"));
