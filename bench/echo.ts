@@ -34,11 +34,12 @@ export async function echo(): Promise<void> {
 }
 
 export async function scaling(): Promise<void> {
-  const base = { count: 200_000, jids: 20_000 };
+  const base = { count: 200_000, jids: 2000 };
   const workloads: [string, Workload][] = [
-    ["200,000 messages from 20,000 JIDs", base],
+    ["200,000 messages from 2,000 JIDs", base],
     ["Ten times the messages", { ...base, count: 2_000_000 }],
-    ["Ten times the JIDs", { ...base, jids: 200_000 }],
+    ["Ten times the JIDs", { ...base, jids: 20_000 }],
+    ["Every JID new, past the route table's bound", { ...base, jids: 200_000 }],
     ["Ten times the size", { ...base, repeat: 38 }],
   ];
   const results = await sideBySide(workloads, async ([, workload]) => {

@@ -2,14 +2,17 @@ import { z } from "zod";
 import { clawSettings } from "../../../src/router/claw-settings.js";
 import { positiveDuration, size } from "../../../src/router/units.js";
 
-const heartbeat = z.strictObject({ interval: positiveDuration.prefault("30s"), timeout: positiveDuration.prefault("15s") });
+const heartbeat = z.strictObject({
+  interval: positiveDuration.prefault("30s"),
+  timeout: positiveDuration.prefault("15s"),
+});
 
 /** The options that the client and the component share. `maxSendSize` defaults to Prosody's limit for each. */
 export const streamOptions = (maxSendSize: string) =>
   clawSettings.extend({
     heartbeat: z
-.union([heartbeat, positiveDuration.transform((interval) => heartbeat.parse({ interval }))])
-.prefault({})
+      .union([heartbeat, positiveDuration.transform((interval) => heartbeat.parse({ interval }))])
+      .prefault({})
       .describe("After this much silence the server is asked for a sign of life, and has this long to give it"),
     ping: z
       .union([z.literal(false), positiveDuration])
