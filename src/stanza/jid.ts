@@ -67,12 +67,12 @@ export function tryJid(text: string | undefined): Jid | undefined {
   }
 }
 
-const ALREADY_NORMAL = /^(?:[a-z0-9._+=-]+@)?[a-z0-9_-]{1,63}(?:\.[a-z0-9_-]{1,63})*(?:\/[ -~]+)?$/;
+const ALREADY_NORMAL = /^(?:[a-z0-9._+=-]+@)?(?!xn--)[a-z0-9_-]{1,63}(?:\.(?!xn--)[a-z0-9_-]{1,63})*(?:\/[ -~]+)?$/;
 
 /** The normal form of a JID, or `undefined` if it is not one. Cheap for the usual lower-case ASCII. */
 export function normaliseJid(text: string | undefined): string | undefined {
   if (text === undefined) return undefined;
-  if (text.length < 254 && ALREADY_NORMAL.test(text) && !text.includes("xn--")) return text;
+  if (text.length < 254 && ALREADY_NORMAL.test(text)) return text;
   return tryJid(text)?.toString();
 }
 

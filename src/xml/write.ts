@@ -19,8 +19,15 @@ const escapeOne = (character: string): string => ESCAPES[character] as string;
 /** Anything but the characters that can always be written as they are. */
 const NEEDS_CARE = /[^ !#-%'-;=?-\uD7FF]/;
 
+/** A name in the places where it is written. Joining fewer pieces is much of the writer's speed. */
+interface Spelling {
+  readonly start: string;
+  readonly end: string;
+  readonly attribute: string;
+}
+
 /** Names that have passed their checks and need no namespace declaration. */
-const plainNames = new Set<string>();
+const plainNames = new Map<string, Spelling>();
 
 export function escapeText(text: string): string {
   if (!NEEDS_CARE.test(text)) return text;
@@ -56,30 +63,34 @@ class Writer {
   element(element: Element, depth: number): string {
     if (depth > DEEPEST) throw new XmlError(`the element is nested deeper than ${DEEPEST} levels, or contains itself`);
     const { name, attrs, children } = element;
-    let text = `<${this.#name(name)}`;
+    const { start, end } = this.#spell(name);
+    let text = start;
     for (const key in attrs) {
       const value: unknown = attrs[key];
       if (value === undefined || value === null) continue;
       if (key === "xmlns" && isReservedNamespace(String(value))) this.usesPrefixes = true;
-      text += ` ${this.#name(key)}="${escapeAttribute(String(value))}"`;
+      text += `${this.#spell(key).attribute}${escapeAttribute(typeof value === "string" ? value : String(value))}"`;
     }
     if (children.length === 0) return `${text}/>`;
     text += ">";
     for (const child of children) {
-      text += isElement(child) ? this.element(child, depth + 1) : escapeText(String(child ?? ""));
+      if (typeof child === "string") text += escapeText(child);
+      else text += isElement(child) ? this.element(child, depth + 1) : escapeText(String(child ?? ""));
     }
-    return `${text}</${name}>`;
+    return text + end;
   }
 
-  #name(name: string): string {
-    if (plainNames.has(name)) return name;
+  #spell(name: string): Spelling {
+    const known = plainNames.get(name);
+    if (known) return known;
     checkName(name);
+    const spelling = { start: `<${name}`, end: `</${name}>`, attribute: ` ${name}="` };
     if (needsNamespaceCheck(name)) this.usesPrefixes = true;
     else if (name.length < 13) {
       // Longer names may be slices that would keep a whole read buffer alive.
       if (plainNames.size === 1024) plainNames.clear();
-      plainNames.add(name);
+      plainNames.set(name, spelling);
     }
-    return name;
+    return spelling;
   }
 }
