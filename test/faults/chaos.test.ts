@@ -96,6 +96,8 @@ for (const name of Object.keys(BROKERS)) {
         `${name}: seed ${SEED}, ${FAULTS} faults, ${struckMidway} of them amid traffic, ${FAULTS} bad messages`,
       );
       console.table({ "to XMPP": row(toXmpp, dead.length), "from XMPP": row(fromXmpp, 0) });
+      const lostTo = (fault) => fromXmpp.lost.filter((number) => plan[Math.floor(number / ROUND)] === fault).length;
+      console.log("Lost from XMPP, by fault:", Object.fromEntries(faults.map((fault) => [fault.name, lostTo(fault)])));
 
       expect([toXmpp.lost, toXmpp.reordered, fromXmpp.reordered]).toEqual([[], 0, 0]);
       expect(fromXmpp.lost.filter((number) => !plan[Math.floor(number / ROUND)].costly)).toEqual([]);

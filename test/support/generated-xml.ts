@@ -23,7 +23,7 @@ const COMMON = [
   "&#x1F600;",
 ];
 const text = pieces([...COMMON, "'", '"', "<![CDATA[<x>&y;]]]>", "<!-- <note> -->", "<?pi a>b?>"]).filter(
-  (written) => !written.replaceAll("]]]>", "").includes("]]>"),
+  (written) => !written.replaceAll("&y;]]]>", "").includes("]]>"),
 );
 const name = fc.constantFrom("body", "x", "item", "a-b.c_d", "é", "p:q", "constructor", "__proto__");
 const attribute = fc.tuple(
