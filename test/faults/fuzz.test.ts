@@ -164,7 +164,9 @@ fuzz(
   "JSON is refused, or becomes XML that saxes reads",
   fc.property(jsonText, (text) => {
     const written = outcome(() => decode(text, "json").as("xml").text, JsonFormError, XmlError);
-    if (written !== "refused") expect(bySaxes(written)).toEqual(plain(parseXml(written)));
+    // saxes trims a namespace, and so takes a blank one for none.
+    if (written !== "refused" && !/xmlns:[^=]+="(?:\s|&#\d+;)+"/.test(written))
+      expect(bySaxes(written)).toEqual(plain(parseXml(written)));
   }),
 );
 
