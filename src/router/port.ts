@@ -92,7 +92,8 @@ export class Port {
   }
 
   async close(): Promise<void> {
-    this.outbox.close(new LinkError("the router has stopped"), false);
+    // An empty outbox stays open, for the refusals of what the link still reads as it closes.
+    if (this.outbox.gauge.count > 0) this.outbox.close(new LinkError("the router has stopped"), false);
     try {
       await this.link?.close();
     } catch (error) {

@@ -72,7 +72,7 @@ function endsOfUnread(client: Client): Promise<Position[]> {
 
 /**
  * A broker that is starting can report a cluster of none. kafkajs would then loop without ever yielding, and freeze the
- * process; this makes it crash the consumer instead. Only an assigner is handed the consumer's cluster.
+ * process; this makes it back off, and then crash the consumer. Only an assigner is handed the consumer's cluster.
  */
 function neverEmpty(cluster: Cluster): Cluster {
   const known = cluster.getNodeIds.bind(cluster);

@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import type { ClawHost, Link, Outgoing, Receipt } from "../../../src/router/claw.js";
 import { Payload } from "../../../src/router/packet.js";
+import { within } from "../../../src/router/timing.js";
 import { bounce } from "../../../src/stanza/builders.js";
 import { headOf, mayBounce } from "../../../src/stanza/head.js";
 import { neutralise } from "../../../src/stanza/neutral.js";
@@ -31,6 +32,9 @@ const OUR_FAULT: readonly StreamCondition[] = [
 /** The most turns of the event loop for which a closing link goes on reading what the server had already sent. */
 const LAST_READS = 500;
 
+/** How long it then waits for a server that keeps sending to fall quiet. */
+const LAST_WAIT = 1000;
+
 /** A negotiated stream as a link of the router: what the client and the component have in common. */
 export abstract class XmppLink<Options extends StreamOptions = StreamOptions> implements Link, StreamReader {
   readonly stream: XmppStream;
@@ -39,6 +43,7 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
   protected readonly options: Options;
   readonly #confirmer: Confirmer;
   #paused = false;
+  #arrivals = 0;
 
   constructor(stream: XmppStream, host: ClawHost, options: Options, confirmer: Confirmer) {
     this.stream = stream;
@@ -77,18 +82,30 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
 
   /** Stanzas that are still in the socket are read first, so that the router can tell their senders. */
   async close(): Promise<void> {
+    let seen = this.#arrivals;
     this.resume();
     for (let turn = 0, quiet = 0; turn < LAST_READS && quiet < 2; turn++) {
       this.stream.wasHeard = false;
       await setImmediate();
       quiet = this.stream.wasHeard ? 0 : quiet + 1;
     }
+    // What the server writes before it reads our closing tag is lost, so that goes out after a quiet round trip.
+    for (
+      const deadline = Date.now() + LAST_WAIT;
+      seen < this.#arrivals && Date.now() < deadline && !this.stream.closing;
+    ) {
+      seen = this.#arrivals;
+      await within(deadline - Date.now(), Promise.race([this.confirm(), this.stream.over]));
+    }
     await this.stream.close();
   }
 
   element(element: Element, source: Buffer | undefined): void {
     if (this.#confirmer.take(element)) this.regulate();
-    else this.deliver(element, source);
+    else {
+      this.#arrivals++;
+      this.deliver(element, source);
+    }
   }
 
   skipped(root: Element | undefined, reason: XmlError): void {

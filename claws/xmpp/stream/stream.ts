@@ -30,6 +30,8 @@ export class XmppStream implements WireEvents {
   #waiter: Deferred<Element> | undefined;
   #reason: Error | undefined;
   readonly #over = deferred();
+  /** Resolves when the stream has ended, for any reason. */
+  readonly over: Promise<void> = this.#over.promise;
 
   constructor(host: ClawHost, options: { readonly logTraffic: boolean }) {
     this.#host = host;
@@ -89,7 +91,7 @@ export class XmppStream implements WireEvents {
     this.closing = true;
     this.wire.close();
     this.wire.resume();
-    await within(CLOSE_TIMEOUT, this.#over.promise);
+    await within(CLOSE_TIMEOUT, this.over);
   }
 
   header(header: Element): void {

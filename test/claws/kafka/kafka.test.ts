@@ -45,9 +45,10 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
     const consume = unique();
     const { receivedAtLeast, logged } = await on({ consume });
     const BrokerPool = createRequire(import.meta.url)("kafkajs/src/cluster/brokerPool");
-    const spy = vi.spyOn(BrokerPool.prototype, "getNodeIds").mockReturnValueOnce([]);
+    const spy = vi.spyOn(BrokerPool.prototype, "getNodeIds").mockReturnValue([]);
     onTestFinished(() => spy.mockRestore());
     await until(() => JSON.stringify(logged).includes("no broker of the cluster is known"));
+    spy.mockRestore();
     await put(consume, ["after"]);
     expect((await receivedAtLeast(1)).map(bodyOf)).toEqual(["after"]);
   });

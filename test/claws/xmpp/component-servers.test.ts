@@ -46,6 +46,20 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
       expect(received()).toEqual([]);
     });
 
+    it("leaves no message of a burst unanswered when it stops amid it", async () => {
+      const handle = (event, state, ctx) => {
+        if (event.type === "received") ctx.stop();
+        return echo(event, state, ctx);
+      };
+      const [mina] = await Promise.all([slixmppUser(server), readyRouter({ handle, claws: claws() })]);
+      mina.send(
+        Array.from({ length: 1000 }, (_, id) =>
+          message({ to: "desk.localhost", type: "chat", id: `m${id}` }, "x"),
+        ).join(""),
+      );
+      await expect.poll(() => mina.stanzas.filter((stanza) => stanza.is("message")).length).toBe(1000);
+    });
+
     it("refuses what would end the stream, and keeps the link", async () => {
       const { router } = await readyRouter({ claws: claws() });
       const mina = await slixmppUser(server);
