@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import type { ClawHost, Link, Outgoing, Receipt } from "../../../src/router/claw.js";
 import { Payload } from "../../../src/router/packet.js";
 import { within } from "../../../src/router/timing.js";
@@ -29,10 +28,7 @@ const OUR_FAULT: readonly StreamCondition[] = [
   "unsupported-stanza-type",
 ];
 
-/** The most turns of the event loop for which a closing link goes on reading what the server had already sent. */
-const LAST_READS = 500;
-
-/** How long it then waits for a server that keeps sending to fall quiet. */
+/** How long a closing link waits for a server that keeps sending to fall quiet. */
 const LAST_WAIT = 1000;
 
 /** A negotiated stream as a link of the router: what the client and the component have in common. */
@@ -80,22 +76,18 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
     void this.confirm();
   }
 
-  /** Stanzas that are still in the socket are read first, so that the router can tell their senders. */
+  /**
+   * What the server writes before it reads our closing tag is lost, so that tag follows a round trip in which
+   * nothing arrived. Until then the router can still tell the senders.
+   */
   async close(): Promise<void> {
-    let seen = this.#arrivals;
+    const deadline = Date.now() + LAST_WAIT;
     this.resume();
-    for (let turn = 0, quiet = 0; turn < LAST_READS && quiet < 2; turn++) {
-      this.stream.wasHeard = false;
-      await setImmediate();
-      quiet = this.stream.wasHeard ? 0 : quiet + 1;
-    }
-    // What the server writes before it reads our closing tag is lost, so that goes out after a quiet round trip.
-    for (
-      const deadline = Date.now() + LAST_WAIT;
-      seen < this.#arrivals && Date.now() < deadline && !this.stream.closing;
-    ) {
-      seen = this.#arrivals;
+    let quiet = false;
+    while (!quiet && Date.now() < deadline && !this.stream.closing) {
+      const seen = this.#arrivals;
       await within(deadline - Date.now(), Promise.race([this.confirm(), this.stream.over]));
+      quiet = this.#arrivals === seen;
     }
     await this.stream.close();
   }

@@ -51,12 +51,16 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
         if (event.type === "received") ctx.stop();
         return echo(event, state, ctx);
       };
-      const [mina] = await Promise.all([slixmppUser(server), readyRouter({ handle, claws: claws() })]);
+      const mina = await slixmppUser(server);
+      // The server's answer to a ping that follows the burst shows that it has routed all of it.
+      const terminate = () => mina.stanza((stanza) => stanza.attrs.id === "routed");
+      await readyRouter({ behaviour: { handle, terminate }, stopTimeout: 20_000, claws: claws() });
       mina.send(
         Array.from({ length: 1000 }, (_, id) =>
           message({ to: "desk.localhost", type: "chat", id: `m${id}` }, "x"),
         ).join(""),
       );
+      mina.send(iq({ type: "get", id: "routed", to: "localhost" }, xml("ping", { xmlns: "urn:xmpp:ping" })));
       await expect.poll(() => mina.stanzas.filter((stanza) => stanza.is("message")).length).toBe(1000);
     });
 
