@@ -19,7 +19,7 @@ describeWith(["prosody", "slixmpp", "redis", "kafka", "openssl"], "the pubsub ex
     };
     const login = ["mina@localhost", PASSWORD, prosody.ports.client, prosody.certificates.ca];
     const slixmpp = async (task) =>
-      JSON.parse(await succeed(PYTHON, ["test/examples/slixmpp_pubsub.py", task, "desk.localhost", ...login]));
+      JSON.parse(await succeed(PYTHON, ["-B", "test/servers/slixmpp_pubsub.py", task, "desk.localhost", ...login]));
 
     const first = await runningRouter("examples/pubsub/snatch.yaml", { env });
     expect(await slixmpp("write")).toEqual({ notified: "one é" });

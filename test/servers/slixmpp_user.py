@@ -22,10 +22,10 @@ def report_stanza(stanza: StanzaBase) -> StanzaBase:
     return stanza
 
 
-async def log_in(jid: str, password: str, port: str, ca_file: str) -> slixmpp.ClientXMPP:
+async def log_in(plugin: str, jid: str, password: str, port: str, ca_file: str) -> slixmpp.ClientXMPP:
     user = slixmpp.ClientXMPP(jid, password)
     user.ca_certs = ca_file
-    user.register_plugin("xep_0199")
+    user.register_plugin(plugin)
     user.connect(("127.0.0.1", int(port)))
     await user.wait_until("session_start", 30)
     user.send_presence()
@@ -34,7 +34,7 @@ async def log_in(jid: str, password: str, port: str, ca_file: str) -> slixmpp.Cl
 
 
 async def main() -> None:
-    user = await log_in(*sys.argv[1:])
+    user = await log_in("xep_0199", *sys.argv[1:])
     user.add_filter("in", report_stanza)
     report({"jid": str(user.boundjid)})
     commands = asyncio.StreamReader(limit=2**24)

@@ -9,6 +9,7 @@ import sys
 from xml.etree import ElementTree
 
 import slixmpp
+from slixmpp_user import log_in
 
 
 async def write(user: slixmpp.ClientXMPP, service: str) -> dict[str, object]:
@@ -44,13 +45,8 @@ async def read(user: slixmpp.ClientXMPP, service: str) -> dict[str, object]:
     }
 
 
-async def main(task: str, service: str, jid: str, password: str, port: str, ca_file: str) -> None:
-    user = slixmpp.ClientXMPP(jid, password)
-    user.ca_certs = ca_file
-    user.register_plugin("xep_0060")
-    user.connect(("127.0.0.1", int(port)))
-    await user.wait_until("session_start", 30)
-    user.send_presence()
+async def main(task: str, service: str, *login: str) -> None:
+    user = await log_in("xep_0060", *login)
     print(json.dumps(await {"write": write, "read": read}[task](user, service)))
     await user.disconnect()
 
