@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { BARE_BRIDGE, OBVIOUS_BRIDGE, OUR_BRIDGE } from "./programs.js";
-import { demandRight, printTable, sideBySide } from "./report.js";
+import { demandRight, printRates, printTable, sideBySide } from "./report.js";
 import { type Program, Subject } from "./subject.js";
 
 interface Broker {
@@ -31,17 +31,7 @@ export async function bridge(name: string): Promise<void> {
     await broker.call?.("FLUSHALL");
     return { rate: count / seconds, wrong };
   }).finally(() => broker.stop());
-  const [ours] = results as [(typeof results)[0]];
-  printTable(
-    `XMPP to ${name}, confirmed, and back`,
-    results.map(({ rate, wrong }, index) => ({
-      "": programs[index]?.name as string,
-      "Messages/s": rate,
-      "Ours ÷ this": ours.rate / rate,
-      Wrong: wrong,
-    })),
-  );
-  demandRight(ours.wrong);
+  printRates(`XMPP to ${name}, confirmed, and back`, "Messages/s", programs, results);
 }
 
 /** Ten minutes through Redis at full speed, with no sender ever repeated. */

@@ -1,5 +1,5 @@
 import { OUR_ECHO, OUR_ROUTING_ECHO, XMPPJS_ECHO } from "./programs.js";
-import { demandRight, median, printTable, sideBySide } from "./report.js";
+import { demandRight, median, printRates, printTable, sideBySide } from "./report.js";
 import { Subject } from "./subject.js";
 import type { Workload } from "./workload.js";
 
@@ -18,19 +18,10 @@ export async function echo(): Promise<void> {
     await subject.stop();
     return { rate: workload.count / seconds, peak, trip: median(trips) * 1e6, wrong };
   });
-  const [ours] = results as [(typeof results)[0]];
-  printTable(
-    "Component echo",
-    results.map(({ rate, peak, trip, wrong }, index) => ({
-      "": programs[index]?.name as string,
-      "Messages/s": rate,
-      "Ours ÷ this": ours.rate / rate,
-      "Peak MiB": peak,
-      "Round trip, µs": trip,
-      Wrong: wrong,
-    })),
-  );
-  demandRight(ours.wrong);
+  printRates("Component echo", "Messages/s", programs, results, ({ peak, trip }) => ({
+    "Peak MiB": peak,
+    "Round trip, µs": trip,
+  }));
 }
 
 export async function scaling(): Promise<void> {

@@ -1,5 +1,5 @@
 import { Element, Parser } from "ltx";
-import { demandRight, printTable, sideBySide } from "./report.js";
+import { printRates, sideBySide } from "./report.js";
 import { stanzaOf } from "./workload.js";
 
 type Parse = (chunks: readonly Buffer[], take: (stanza: Element) => void) => void;
@@ -37,7 +37,11 @@ export async function parsing(): Promise<void> {
     bytes.subarray(index * CHUNK, (index + 1) * CHUNK),
   );
 
-  const results = await sideBySide([ours, withLtx], async (parse) => {
+  const parsers = [
+    { name: "snatch-router", parse: ours },
+    { name: "ltx", parse: withLtx },
+  ];
+  const results = await sideBySide(parsers, async ({ parse }) => {
     let [index, right] = [0, 0];
     parse(chunks, (stanza) => {
       if (stanza.toString() === stanzas[index++]) right++;
@@ -46,15 +50,5 @@ export async function parsing(): Promise<void> {
     parse(chunks, () => {});
     return { rate: (COUNT * 1000) / (performance.now() - began), wrong: COUNT - right };
   });
-  const [own] = results as [(typeof results)[0]];
-  printTable(
-    "Parsing a stream into trees",
-    results.map(({ rate, wrong }, index) => ({
-      "": index === 0 ? "snatch-router" : "ltx",
-      "Stanzas/s": rate,
-      "Ours ÷ this": own.rate / rate,
-      Wrong: wrong,
-    })),
-  );
-  demandRight(own.wrong);
+  printRates("Parsing a stream into trees", "Stanzas/s", parsers, results);
 }

@@ -31,6 +31,28 @@ export function printTable(title: string, rows: readonly Readonly<Record<string,
   console.log(`\n${title}\n\n${lines.map((line) => `| ${line.join(" | ")} |`).join("\n")}`);
 }
 
+/** Each one's rate beside ours, which is the first. `more` are further columns. Throws if ours got any wrong. */
+export function printRates<Figures extends { readonly rate: number; readonly wrong: number }>(
+  title: string,
+  unit: string,
+  contenders: readonly { readonly name: string }[],
+  results: readonly Figures[],
+  more?: (figures: Figures) => Record<string, number>,
+): void {
+  const [ours] = results as [Figures];
+  printTable(
+    title,
+    results.map((figures, index) => ({
+      "": contenders[index]?.name as string,
+      [unit]: figures.rate,
+      "Ours ÷ this": ours.rate / figures.rate,
+      ...more?.(figures),
+      Wrong: figures.wrong,
+    })),
+  );
+  demandRight(ours.wrong);
+}
+
 export function demandRight(wrong: number): void {
   if (wrong > 0) throw new Error(`snatch-router got ${wrong} messages wrong`);
 }
