@@ -1,7 +1,7 @@
 import { Tokens } from "../../src/http/guard.js";
 import { HttpError } from "../../src/http/respond.js";
 import { normaliseJid } from "../../src/stanza/jid.js";
-import { type JidMatcher, jidPattern } from "../../src/stanza/jid-pattern.js";
+import { anyJidOf, type JidMatcher } from "../../src/stanza/jid-pattern.js";
 import { quote } from "../../src/xml/error.js";
 import type { HttpOptions } from "./options.js";
 
@@ -9,12 +9,12 @@ import type { HttpOptions } from "./options.js";
 export class Caller {
   /** On a listener with no tokens, which only programs on this machine can reach. */
   static readonly LOCAL = new Caller(["*"]);
-  readonly #matchers: readonly JidMatcher[];
+  readonly #mayUse: JidMatcher;
   readonly #own: string | undefined;
   readonly #unrestricted: boolean;
 
   constructor(patterns: readonly string[]) {
-    this.#matchers = patterns.map((pattern) => jidPattern(pattern) as JidMatcher);
+    this.#mayUse = anyJidOf(patterns);
     this.#own = normaliseJid(patterns.find((pattern) => !pattern.includes("*")));
     this.#unrestricted = patterns.includes("*");
   }
@@ -27,7 +27,7 @@ export class Caller {
     }
     const jid = normaliseJid(claimed);
     if (jid === undefined) throw new HttpError(400, `${quote(claimed)} is not a JID`);
-    if (this.#matchers.some((matches) => matches(jid))) return jid;
+    if (this.#mayUse(jid)) return jid;
     throw new HttpError(403, `this token may not be used as ${quote(jid)}`);
   }
 }

@@ -1,5 +1,5 @@
 import type { ReceivedEvent } from "../router/events.js";
-import { type JidMatcher, jidPattern } from "../stanza/jid-pattern.js";
+import { anyJidOf } from "../stanza/jid-pattern.js";
 import { fits } from "../stanza/wildcard.js";
 import { addressee, kind, namespaces, sender, type } from "./fields.js";
 import type { ResolvedRule } from "./options.js";
@@ -27,10 +27,10 @@ function among(wanted: readonly (string | undefined)[], read: Read): Condition {
 }
 
 function fitting(patterns: readonly string[], read: Read): Condition {
-  const matchers = patterns.map((pattern) => jidPattern(pattern) as JidMatcher);
+  const matches = anyJidOf(patterns);
   return (event) => {
     const jid = read(event);
-    return jid !== undefined && matchers.some((matches) => matches(jid));
+    return jid !== undefined && matches(jid);
   };
 }
 

@@ -23,6 +23,12 @@ export function jidPattern(pattern: string): JidMatcher | undefined {
   };
 }
 
+/** Matches what any of the patterns does. Each must be one that `jidPattern` reads. */
+export function anyJidOf(patterns: readonly string[]): JidMatcher {
+  const matchers = patterns.map((pattern) => jidPattern(pattern) as JidMatcher);
+  return (jid) => matchers.some((matches) => matches(jid));
+}
+
 function partsOf(jid: string): (string | undefined)[] {
   const slash = jid.indexOf("/");
   const bare = slash < 0 ? jid : jid.slice(0, slash);

@@ -4,20 +4,14 @@ import { oneOrMore } from "../../router/claw-settings.js";
 import { OptionsError, parseOptions } from "../../router/parse-options.js";
 import { jidPatternOption } from "../../router/router-settings.js";
 import { size } from "../../router/units.js";
-import { type JidMatcher, jidPattern } from "../../stanza/jid-pattern.js";
+import { anyJidOf } from "../../stanza/jid-pattern.js";
 import { type FormValues, fillFields } from "../forms/build.js";
 import type { Awaitable } from "../handler.js";
 import { DEFAULT_CONFIGURATION, readConfiguration } from "./configuration.js";
 import type { PubsubItem } from "./protocol.js";
 import { memoryStore, type PubsubStore } from "./store.js";
 
-const people = (fallback: string[]) =>
-  oneOrMore(jidPatternOption)
-    .prefault(fallback)
-    .transform((patterns): JidMatcher => {
-      const matchers = patterns.map((pattern) => jidPattern(pattern) as JidMatcher);
-      return (jid) => matchers.some((matches) => matches(jid));
-    });
+const people = (fallback: string[]) => oneOrMore(jidPatternOption).prefault(fallback).transform(anyJidOf);
 
 const serviceOptions = z.strictObject({
   /** Who may create nodes, as JID patterns. */
