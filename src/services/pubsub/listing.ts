@@ -14,14 +14,10 @@ const userOf = ({ via }: Call): string => bareOf(via.jid ?? "");
 /** What discovery shows of the service (XEP-0060 §5). A node that the asker cannot subscribe to is not listed. */
 export function listing(settings: ServiceSettings): Pick<Handler, "info" | "items"> {
   const { store } = settings;
-  const open = async (name: string): Promise<PubsubNode | undefined> => {
-    const stored = await store.node(name);
-    return stored && new PubsubNode(stored, settings);
-  };
   return {
     async info(name, call) {
       if (name === undefined) return { identities: [{ category: "pubsub", type: "service" }] };
-      const node = await open(name);
+      const node = await PubsubNode.read(name, settings);
       if (!node) return undefined;
       const forms = node.barFor(userOf(call))
         ? []
@@ -36,7 +32,7 @@ export function listing(settings: ServiceSettings): Pick<Handler, "info" | "item
           .sort((a, b) => a.name.localeCompare(b.name))
           .map((node) => ({ node: node.name, name: String(node.setting("title")) || undefined }));
       }
-      const node = await open(name);
+      const node = await PubsubNode.read(name, settings);
       const bar = node?.readingBarFor(userOf(call));
       if (bar) throw bar;
       return node && (await store.itemIds(name)).map((id) => ({ name: id }));

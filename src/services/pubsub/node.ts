@@ -21,6 +21,11 @@ export class PubsubNode {
     this.#settings = settings;
   }
 
+  static async read(name: string, settings: ServiceSettings): Promise<PubsubNode | undefined> {
+    const stored = await settings.store.node(name);
+    return stored && new PubsubNode(stored, settings);
+  }
+
   /** By its name without `pubsub#`. */
   setting(name: string): FieldValue | undefined {
     return this.stored.configuration[`pubsub#${name}`] ?? DEFAULT_CONFIGURATION[`pubsub#${name}`];

@@ -34,8 +34,7 @@ export class Visit {
 
   async find(name: string | undefined): Promise<PubsubNode | undefined> {
     if (name === undefined) throw pubsubError("bad-request", "nodeid-required");
-    const stored = await this.store.node(name);
-    return stored && new PubsubNode(stored, this.settings);
+    return PubsubNode.read(name, this.settings);
   }
 
   async open(name: string | undefined): Promise<PubsubNode> {
