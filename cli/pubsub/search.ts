@@ -3,6 +3,7 @@ import { UsageError } from "../../src/files/usage-error.js";
 import { LinkError } from "../../src/router/errors.js";
 import { printable } from "../../src/router/log.js";
 import { buildItem, type PubsubItem } from "../../src/services/pubsub/protocol.js";
+import { writeXml } from "../../src/xml/write.js";
 import { printableLines } from "../exit.js";
 import { wholeNumber } from "../flags.js";
 import { example } from "./command.js";
@@ -39,7 +40,8 @@ export function searchCommand(parent: Command, entrance: Entrance, commandsFor: 
     return entrance.enter(flags, async ({ session, service }) => {
       const start = { service, node, ids: entrance.place(flags).ids };
       for await (const [place, item] of walk(session, start, flags)) {
-        const whole: Candidate = { item: buildItem(item), text: itemText(item) };
+        const element = buildItem(item);
+        const whole: Candidate = { item: element, text: writeXml(element) };
         const found = filters.apply(whole);
         if (!found) continue;
         if (action === "external") await pipeTo(words, found.text);

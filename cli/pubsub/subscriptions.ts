@@ -81,7 +81,7 @@ async function ownAffiliations(
   return entries.flatMap((list) => list ?? []).filter(({ jid }) => jid === bareOf(session.jid));
 }
 
-/** The subscription is this session's own, so that the account's others stay as they are. */
+/** It subscribes the full JID, so that the account's other subscriptions stay as they are. */
 async function watch({ session, pubsub, service }: Scope, node: string, program: readonly string[]): Promise<void> {
   const over = deferred();
   session.listen(async (stanza) => {
