@@ -7,6 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^snatch-router$/, replacement: path("src/index.ts") },
+      { find: /^snatch-router\/claw$/, replacement: path("src/claw-kit/index.ts") },
       { find: /^snatch-router\/(testing|services|ops)$/, replacement: path("src/$1/index.ts") },
       { find: /^snatch-router\/(\w+)$/, replacement: path("claws/$1/index.ts") },
     ],

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { XmppSession } from "../claws/xmpp/index.js";
 import { readText } from "../src/files/text-file.js";
 import { UsageError } from "../src/files/usage-error.js";
-import { messageOf } from "../src/router/errors.js";
+import { messageOf } from "../src/support/thrown.js";
 import { createLogger } from "./logger.js";
 
 export interface AccountFlags {

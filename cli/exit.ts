@@ -1,7 +1,7 @@
 import { UsageError } from "../src/files/usage-error.js";
-import { messageOf } from "../src/router/errors.js";
-import { printable } from "../src/router/log.js";
-import { OptionsError } from "../src/router/parse-options.js";
+import { printable } from "../src/support/log.js";
+import { OptionsError } from "../src/support/parse-options.js";
+import { messageOf } from "../src/support/thrown.js";
 
 export const EXIT = { failure: 1, usage: 2 } as const;
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { messageOf } from "../src/router/errors.js";
-import { type Logger, printable } from "../src/router/log.js";
+import { type Logger, printable } from "../src/support/log.js";
+import { messageOf } from "../src/support/thrown.js";
 
 export interface LogFlags {
   readonly logLevel: string;

@@ -1,7 +1,7 @@
-import type { ClawHost } from "../src/router/claw.js";
-import { TimeoutError } from "../src/router/errors.js";
-import { silent } from "../src/router/log.js";
-import { deferred } from "../src/router/timing.js";
+import type { ClawHost } from "../src/contract/claw.js";
+import { TimeoutError } from "../src/contract/errors.js";
+import { silent } from "../src/support/log.js";
+import { deferred } from "../src/support/timing.js";
 import { DEFAULT_LIMITS } from "../src/xml/limits.js";
 
 /** Lends a claw's code a host that acknowledges nothing. Rejects when the link is lost, or the time is up. */

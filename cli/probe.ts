@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Claw, ClawHost } from "../src/contract/claw.js";
+import { PermanentError, TimeoutError } from "../src/contract/errors.js";
 import { partsOf } from "../src/net/url.js";
-import type { Claw, ClawHost } from "../src/router/claw.js";
-import { PermanentError, TimeoutError } from "../src/router/errors.js";
 import type { ClawEntry } from "./config/claws.js";
 import { withoutRouter } from "./lone-host.js";
 

@@ -1,8 +1,8 @@
 import { readdirSync, watch } from "node:fs";
 import { dirname, join } from "node:path";
 import { loadBehaviour } from "../src/files/behaviour-file.js";
-import { messageOf } from "../src/router/errors.js";
-import type { Runtime } from "../src/router/runtime.js";
+import type { Runtime } from "../src/router/router.js";
+import { messageOf } from "../src/support/thrown.js";
 
 /** Editors save in several steps. */
 const SETTLE = 80;

@@ -1,6 +1,4 @@
-import type { Claw } from "../../src/router/claw.js";
-import { settingsOf } from "../../src/router/claw-settings.js";
-import { parseOptions } from "../../src/router/parse-options.js";
+import { type Claw, parseOptions, settingsOf } from "../../src/claw-kit/index.js";
 import { Connections } from "./connection.js";
 import { Consumer } from "./consumer.js";
 import { declare } from "./declare.js";

@@ -1,8 +1,5 @@
 import { type Channel, type ChannelModel, connect } from "amqplib";
-import { explainTls, readTls } from "../../src/net/tls.js";
-import { partsOf } from "../../src/net/url.js";
-import type { ClawHost } from "../../src/router/claw.js";
-import { PermanentError, toError } from "../../src/router/errors.js";
+import { type ClawHost, explainTls, PermanentError, partsOf, readTls, toError } from "../../src/claw-kit/index.js";
 import type { ResolvedAmqpOptions } from "./options.js";
 
 export const ACCESS_REFUSED = 403;

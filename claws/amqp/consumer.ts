@@ -1,7 +1,5 @@
 import type { Channel, ConsumeMessage, Message } from "amqplib";
-import type { ClawHost, Incoming, Receipt } from "../../src/router/claw.js";
-import { oncePerTick } from "../../src/router/tick-batch.js";
-import { Valve } from "../../src/router/valve.js";
+import { type ClawHost, type Incoming, oncePerTick, type Receipt, Valve } from "../../src/claw-kit/index.js";
 import { rethrowExplained } from "./declare.js";
 import { deadLetterProperties, incomingOf } from "./properties.js";
 import type { Publisher } from "./publisher.js";

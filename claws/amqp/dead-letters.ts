@@ -1,6 +1,12 @@
 import { randomUUID } from "node:crypto";
-import type { ClawHost } from "../../src/router/claw.js";
-import { asItCame, asTexts, DEAD_LETTER_HEADERS, type DeadLetterPass, placesOf } from "../../src/router/dead-letter.js";
+import {
+  type ClawHost,
+  DEAD_LETTER_HEADERS,
+  type DeadLetterPass,
+  deadLetterPlaces,
+  headersAsText,
+  withoutDeadLetterHeaders,
+} from "../../src/claw-kit/index.js";
 import { Connections } from "./connection.js";
 import { exists } from "./declare.js";
 import { type AmqpOptions, amqpOptions } from "./options.js";
@@ -16,13 +22,13 @@ export async function passOverDeadLetters(input: AmqpOptions, host: ClawHost, pa
   const publisher = new Publisher(connection, channel, host);
   const sources = topologyOf(options).sources.map(({ queue }) => queue);
 
-  for (const [place, fallback] of placesOf(sources, options.deadLetter)) {
+  for (const [place, fallback] of deadLetterPlaces(sources, options.deadLetter)) {
     const present = (await exists(connection, { queue: place })) ? (await channel.checkQueue(place)).messageCount : 0;
     for (let count = Math.min(present, pass.left); count > 0; count--) {
       const message = await channel.get(place);
       if (!message) break;
       const { content, properties } = message;
-      const headers = asTexts(properties.headers);
+      const headers = headersAsText(properties.headers);
       if (pass.replay) {
         const address = { exchange: "", key: headers[DEAD_LETTER_HEADERS.source] ?? fallback };
         const messageId = properties.messageId ?? randomUUID();
@@ -30,7 +36,7 @@ export async function passOverDeadLetters(input: AmqpOptions, host: ClawHost, pa
           ...properties,
           messageId,
           mandatory: true,
-          headers: asItCame(properties.headers),
+          headers: withoutDeadLetterHeaders(properties.headers),
         });
         channel.ack(message);
       }

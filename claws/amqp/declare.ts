@@ -1,5 +1,5 @@
 import type { Channel, ChannelModel } from "amqplib";
-import { messageOf, PermanentError } from "../../src/router/errors.js";
+import { messageOf, PermanentError } from "../../src/claw-kit/index.js";
 import { ACCESS_REFUSED, NOT_FOUND, PRECONDITION_FAILED, replyCodeOf } from "./connection.js";
 import type { ExchangeSpec, QueueSpec, Topology } from "./topology.js";
 

@@ -1,9 +1,12 @@
 import { z } from "zod";
-import { tlsOption } from "../../src/net/tls.js";
-import { urlOption } from "../../src/net/url.js";
-import { brokerSettings, oneOrMore } from "../../src/router/claw-settings.js";
-import { jidOption } from "../../src/router/router-settings.js";
-import { positiveDuration } from "../../src/router/units.js";
+import {
+  brokerSettings,
+  jidOption,
+  oneOrMore,
+  positiveDuration,
+  tlsOption,
+  urlOption,
+} from "../../src/claw-kit/index.js";
 
 /** AMQP's short strings have at most 255 bytes, and a dead-letter queue's name adds five. */
 const name = z

@@ -1,10 +1,16 @@
 import { randomUUID } from "node:crypto";
 import type { Message, Options } from "amqplib";
-import type { Failure, Incoming, Outgoing } from "../../src/router/claw.js";
-import { deadLetterHeaders } from "../../src/router/dead-letter.js";
-import { PermanentError } from "../../src/router/errors.js";
-import type { MessageHeaders } from "../../src/router/events.js";
-import { CONTENT_TYPES, KEY_HEADER, sentHeaders } from "../../src/router/headers.js";
+import {
+  CONTENT_TYPES,
+  deadLetterHeaders,
+  type Failure,
+  type Incoming,
+  KEY_HEADER,
+  type MessageHeaders,
+  type Outgoing,
+  PermanentError,
+  sentHeaders,
+} from "../../src/claw-kit/index.js";
 
 /** amqplib writes the headers into 64 KiB, and cuts what does not fit. */
 const LARGEST_HEADERS = 56_000;

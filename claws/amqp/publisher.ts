@@ -1,6 +1,5 @@
 import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
-import type { ClawHost } from "../../src/router/claw.js";
-import { PermanentError } from "../../src/router/errors.js";
+import { type ClawHost, PermanentError } from "../../src/claw-kit/index.js";
 
 export interface Address {
   readonly exchange: string;

@@ -1,8 +1,5 @@
 import type { ChannelModel } from "amqplib";
-import type { ClawHost, Outgoing } from "../../src/router/claw.js";
-import { PermanentError } from "../../src/router/errors.js";
-import type { Payload } from "../../src/router/packet.js";
-import { isRequest } from "../../src/stanza/head.js";
+import { type ClawHost, isRequest, type Outgoing, Payload, PermanentError } from "../../src/claw-kit/index.js";
 import type { Connections } from "./connection.js";
 import { exists, rethrowExplained } from "./declare.js";
 import { incomingOf, isShortString, propertiesOf } from "./properties.js";
@@ -81,7 +78,7 @@ export class Sender {
   #publish(message: Outgoing, address: Address): Promise<void> {
     const { topology, publisher, messageIdOf, host } = this.#parts;
     const { target, sources } = topology;
-    const forwardedIq = isRequest((message.packet as Payload).head);
+    const forwardedIq = isRequest(Payload.of(message.packet).head);
     const replyTo = message.isRequest ? this.#replyQueue : forwardedIq ? sources[0]?.queue : undefined;
     const properties = propertiesOf(message, messageIdOf(message), replyTo);
     if (address.key.startsWith(PSEUDO_QUEUE)) properties.mandatory = false;

@@ -1,4 +1,4 @@
-import { deadLetterPlace } from "../../src/router/dead-letter.js";
+import { deadLetterPlace } from "../../src/claw-kit/index.js";
 import type { ResolvedAmqpOptions } from "./options.js";
 
 type Table = Readonly<Record<string, unknown>>;

@@ -1,9 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { JWT } from "google-auth-library";
 import { z } from "zod";
-import { messageOf, PermanentError } from "../../src/router/errors.js";
-import { requireOptional } from "../../src/stanza/optional.js";
-import { toUtf8 } from "../../src/xml/encoding.js";
+import { messageOf, PermanentError, requireOptional, toUtf8 } from "../../src/claw-kit/index.js";
 
 const SCOPE = "https://www.googleapis.com/auth/firebase.messaging";
 

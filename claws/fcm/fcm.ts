@@ -1,10 +1,19 @@
-import { HttpClient, isTransient, tryAgain } from "../../src/http/client.js";
-import { STATUS_HEADER } from "../../src/http/headers.js";
-import type { Claw, ClawHost, Link, Outgoing } from "../../src/router/claw.js";
-import { settingsOf } from "../../src/router/claw-settings.js";
-import { messageOf, PermanentError, toError } from "../../src/router/errors.js";
-import { parseOptions } from "../../src/router/parse-options.js";
-import { backoff } from "../../src/router/timing.js";
+import {
+  backoff,
+  type Claw,
+  type ClawHost,
+  HttpClient,
+  isTransient,
+  type Link,
+  messageOf,
+  type Outgoing,
+  PermanentError,
+  parseOptions,
+  retryError,
+  STATUS_HEADER,
+  settingsOf,
+  toError,
+} from "../../src/claw-kit/index.js";
 import { Account, loadGoogleAuth } from "./account.js";
 import { messageFor, refusalOf } from "./messages.js";
 import { type FcmOptions, fcmOptions, type ResolvedFcmOptions } from "./options.js";
@@ -50,7 +59,7 @@ async function openFcm(host: ClawHost, options: ResolvedFcmOptions): Promise<Lin
       .request({ method: "POST", path, headers, body: JSON.stringify({ message }) })
       .catch((error) => {
         const outcome = `FCM gave no response (${messageOf(error)})`;
-        throw mayRetry ? tryAgain(outcome, { headers: {} }, waitFrom(retryDelay)) : new PermanentError(outcome);
+        throw mayRetry ? retryError(outcome, { headers: {} }, waitFrom(retryDelay)) : new PermanentError(outcome);
       });
     const { status } = answer;
     if (status < 300) return;
@@ -58,7 +67,7 @@ async function openFcm(host: ClawHost, options: ResolvedFcmOptions): Promise<Lin
     const { code, text, deadToken } = refusalOf(answer.body);
     const outcome = `FCM answered with status ${status}, ${code}: ${text}`;
     if (isTransient(status) && mayRetry)
-      throw tryAgain(outcome, answer, waitFrom(retryDelay * (status === 429 ? 6 : 1)));
+      throw retryError(outcome, answer, waitFrom(retryDelay * (status === 429 ? 6 : 1)));
     // The next link fetches a new access token.
     if (code === "UNAUTHENTICATED") lose(new Error(outcome));
     if (code === "PERMISSION_DENIED")

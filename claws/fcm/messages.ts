@@ -1,6 +1,5 @@
 import { z } from "zod";
-import type { Outgoing } from "../../src/router/claw.js";
-import { PermanentError } from "../../src/router/errors.js";
+import { type Outgoing, PermanentError } from "../../src/claw-kit/index.js";
 import type { ResolvedFcmOptions } from "./options.js";
 
 /** The API's `Message`. */

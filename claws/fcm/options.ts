@@ -1,9 +1,12 @@
 import { z } from "zod";
-import { clientOptions } from "../../src/http/options.js";
-import { tlsFiles } from "../../src/net/tls.js";
-import { urlOption } from "../../src/net/url.js";
-import { clawSettings, formatOption } from "../../src/router/claw-settings.js";
-import { positiveDuration } from "../../src/router/units.js";
+import {
+  clawSettings,
+  clientOptions,
+  formatOption,
+  positiveDuration,
+  tlsFiles,
+  urlOption,
+} from "../../src/claw-kit/index.js";
 
 export const fcmOptions = clawSettings.extend({
   ...clientOptions.shape,

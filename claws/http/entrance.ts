@@ -1,7 +1,5 @@
 import type { ServerResponse } from "node:http";
-import { unavailable } from "../../src/http/respond.js";
-import { within } from "../../src/router/timing.js";
-import { Workload } from "../../src/router/workload.js";
+import { serviceUnavailable, Workload, within } from "../../src/claw-kit/index.js";
 
 const MOST_WAITING = 1000;
 const LAST_WRITES = 500;
@@ -21,8 +19,8 @@ export class Entrance {
   async enter(response: ServerResponse): Promise<void> {
     this.track(response);
     if (this.#state === "open") return;
-    if (this.#state === "closed") throw unavailable("the service is stopping");
-    if (this.#waiting.size >= MOST_WAITING) throw unavailable("the service is overloaded");
+    if (this.#state === "closed") throw serviceUnavailable("the service is stopping");
+    if (this.#waiting.size >= MOST_WAITING) throw serviceUnavailable("the service is overloaded");
     await new Promise<void>((resolve, reject) => {
       const end = (refusal?: Error): void => {
         clearTimeout(timer);
@@ -30,7 +28,7 @@ export class Entrance {
         if (refusal) reject(refusal);
         else resolve();
       };
-      const timer = setTimeout(() => end(unavailable("the service is overloaded")), this.#timeout).unref();
+      const timer = setTimeout(() => end(serviceUnavailable("the service is overloaded")), this.#timeout).unref();
       this.#waiting.add(end);
     });
   }
@@ -52,7 +50,7 @@ export class Entrance {
 
   async close(): Promise<void> {
     this.#state = "closed";
-    for (const end of this.#waiting) end(unavailable("the service is stopping"));
+    for (const end of this.#waiting) end(serviceUnavailable("the service is stopping"));
     await within(LAST_WRITES, this.#responses.idle());
   }
 }

@@ -1,9 +1,16 @@
 import { z } from "zod";
-import { clientOptions, isLoopback, listenerOptions, tokenOption } from "../../src/http/options.js";
-import { tlsFiles } from "../../src/net/tls.js";
-import { urlOption } from "../../src/net/url.js";
-import { clawSettings, formatOption, oneOrMore } from "../../src/router/claw-settings.js";
-import { jidPatternOption } from "../../src/router/router-settings.js";
+import {
+  clawSettings,
+  clientOptions,
+  formatOption,
+  isLoopback,
+  jidPatternOption,
+  listenerOptions,
+  oneOrMore,
+  tlsFiles,
+  tokenOption,
+  urlOption,
+} from "../../src/claw-kit/index.js";
 
 const grant = z.strictObject({
   token: tokenOption.describe("The bearer token"),

@@ -1,15 +1,18 @@
 import type { IncomingMessage } from "node:http";
-import { readBody } from "../../src/http/body.js";
-import { fromHttpHeaders } from "../../src/http/headers.js";
-import { HttpError } from "../../src/http/respond.js";
-import { percentDecoded } from "../../src/net/url.js";
-import type { Incoming } from "../../src/router/claw.js";
-import { withAttrs } from "../../src/router/compose.js";
-import { messageOf } from "../../src/router/errors.js";
-import { type Format, Payload } from "../../src/router/packet.js";
-import type { Element } from "../../src/xml/element.js";
-import { charsetOf } from "../../src/xml/encoding.js";
-import type { XmlLimits } from "../../src/xml/limits.js";
+import {
+  charsetOf,
+  type Element,
+  type Format,
+  fromHttpHeaders,
+  HttpError,
+  type Incoming,
+  messageOf,
+  Payload,
+  percentDecoded,
+  readBody,
+  withAttrs,
+  type XmlLimits,
+} from "../../src/claw-kit/index.js";
 import type { Caller } from "./caller.js";
 
 /** Carries a send's `id` and a via's, percent-encoded. */

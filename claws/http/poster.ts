@@ -1,9 +1,17 @@
-import { type Answer, type Call, HttpClient, isTransient, tryAgain } from "../../src/http/client.js";
-import { toHttpHeaders } from "../../src/http/headers.js";
-import type { ClawHost, Outgoing } from "../../src/router/claw.js";
-import { messageOf, PermanentError } from "../../src/router/errors.js";
-import { CONTENT_TYPES } from "../../src/router/headers.js";
-import { quote } from "../../src/xml/error.js";
+import {
+  type ClawHost,
+  CONTENT_TYPES,
+  HttpClient,
+  type HttpRequest,
+  type HttpResponse,
+  isTransient,
+  messageOf,
+  type Outgoing,
+  PermanentError,
+  quote,
+  retryError,
+  toHttpHeaders,
+} from "../../src/claw-kit/index.js";
 import type { HttpOptions } from "./options.js";
 import { ID_HEADER } from "./posted.js";
 
@@ -23,13 +31,13 @@ export class Poster {
   }
 
   /** The headers of every request. */
-  get headers(): Call["headers"] {
+  get headers(): HttpRequest["headers"] {
     const { headers, token } = this.#options;
     return { ...toHttpHeaders(headers), ...(token !== undefined && { authorization: `Bearer ${token}` }) };
   }
 
   /** `onAnswer` sees the last response, before the send is confirmed or refused. */
-  async post(message: Outgoing, onAnswer?: (answer: Answer, path: string) => void): Promise<void> {
+  async post(message: Outgoing, onAnswer?: (answer: HttpResponse, path: string) => void): Promise<void> {
     const { attempts, method, idempotent = method !== "POST" && method !== "PATCH" } = this.#options;
     const { origin } = this.client;
     const call = this.#callFor(message);
@@ -40,12 +48,12 @@ export class Poster {
       throw new PermanentError(`${origin} gave no response (${messageOf(cause)})${cure}`, { cause });
     });
     const outcome = `${origin} answered with status ${answer.status}`;
-    if (isTransient(answer.status) && mayRetry) throw tryAgain(outcome, answer);
+    if (isTransient(answer.status) && mayRetry) throw retryError(outcome, answer);
     onAnswer?.(answer, call.path.replace(/\?.*/, ""));
     if (answer.status >= 300) throw new PermanentError(outcome);
   }
 
-  #callFor({ packet, id, headers, destination }: Outgoing): Call {
+  #callFor({ packet, id, headers, destination }: Outgoing): HttpRequest {
     const { url, method } = this.#options;
     const hasBody = method !== "GET" && packet.bytes.length > 0;
     return {

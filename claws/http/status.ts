@@ -1,4 +1,4 @@
-import type { StanzaCondition, StanzaError } from "../../src/stanza/stanza-error.js";
+import type { StanzaCondition, StanzaError } from "../../src/claw-kit/index.js";
 
 const BY_CONDITION: Partial<Record<StanzaCondition, number>> = {
   "bad-request": 400,

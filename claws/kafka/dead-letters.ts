@@ -1,5 +1,11 @@
-import type { ClawHost } from "../../src/router/claw.js";
-import { asItCame, asTexts, DEAD_LETTER_HEADERS, type DeadLetterPass, placesOf } from "../../src/router/dead-letter.js";
+import {
+  type ClawHost,
+  DEAD_LETTER_HEADERS,
+  type DeadLetterPass,
+  deadLetterPlaces,
+  headersAsText,
+  withoutDeadLetterHeaders,
+} from "../../src/claw-kit/index.js";
 import { Client } from "./driver/client.js";
 import { deleteBefore, scan } from "./driver/scan.js";
 import { type KafkaOptions, kafkaOptions, topicsOf } from "./options.js";
@@ -11,7 +17,7 @@ export async function passOverDeadLetters(input: KafkaOptions, host: ClawHost, p
   const existing = await client.topics();
   const writer = new Writer({ produce: await client.producer(), topics: () => client.topics() }, host, existing);
 
-  for (const [place, fallback] of placesOf(topicsOf(options), options.deadLetter)) {
+  for (const [place, fallback] of deadLetterPlaces(topicsOf(options), options.deadLetter)) {
     if (!existing.includes(place) || pass.left === 0) continue;
     await scan(client, place, async (fetched, partition) => {
       const records = fetched.slice(0, pass.left);
@@ -23,14 +29,14 @@ export async function passOverDeadLetters(input: KafkaOptions, host: ClawHost, p
               topic: String(headers?.[DEAD_LETTER_HEADERS.source] ?? fallback),
               key,
               value,
-              headers: asItCame(headers),
+              headers: withoutDeadLetterHeaders(headers),
             }),
           ),
         );
         await deleteBefore(client, { topic: place, partition, offset: String(BigInt(last.offset) + 1n) });
       }
       for (const { value, headers } of records)
-        pass.report({ place, payload: value ?? Buffer.alloc(0), headers: asTexts(headers) });
+        pass.report({ place, payload: value ?? Buffer.alloc(0), headers: headersAsText(headers) });
       return pass.left > 0;
     });
   }

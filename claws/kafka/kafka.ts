@@ -1,7 +1,4 @@
-import type { Claw } from "../../src/router/claw.js";
-import { settingsOf } from "../../src/router/claw-settings.js";
-import { deadLetterPlace } from "../../src/router/dead-letter.js";
-import { parseOptions } from "../../src/router/parse-options.js";
+import { type Claw, deadLetterPlace, parseOptions, settingsOf } from "../../src/claw-kit/index.js";
 import { Client } from "./driver/client.js";
 import { joinGroup } from "./driver/group.js";
 import { type KafkaOptions, kafkaOptions, topicsOf } from "./options.js";
@@ -36,8 +33,8 @@ export function kafka(input: KafkaOptions): Claw {
       if (sources.length > 0) reader.membership = await joinGroup(client, reader);
       return {
         send: (message) => writer.write(recordOf(message, options, sources[0])),
-        pause: () => reader.room.pause(),
-        resume: () => reader.room.resume(),
+        pause: () => reader.window.pause(),
+        resume: () => reader.window.resume(),
         close: () => reader.close(),
       };
     },

@@ -1,7 +1,5 @@
 import { z } from "zod";
-import { tlsOption } from "../../src/net/tls.js";
-import { brokerSettings, oneOrMore, startOption } from "../../src/router/claw-settings.js";
-import { positiveDuration } from "../../src/router/units.js";
+import { brokerSettings, oneOrMore, positiveDuration, startOption, tlsOption } from "../../src/claw-kit/index.js";
 
 /** The longest is 249 characters, and a dead-letter topic's name adds five. */
 const topic = z

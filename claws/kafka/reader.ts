@@ -1,7 +1,11 @@
-import type { ClawHost, Failure, Receipt } from "../../src/router/claw.js";
-import { messageOf } from "../../src/router/errors.js";
-import { Room } from "../../src/router/room.js";
-import { within } from "../../src/router/timing.js";
+import {
+  type ClawHost,
+  type Failure,
+  messageOf,
+  PrefetchWindow,
+  type Receipt,
+  within,
+} from "../../src/claw-kit/index.js";
 import type { Fetched, FetchedBatch, GroupEvents, Membership } from "./driver/types.js";
 import type { ResolvedKafkaOptions } from "./options.js";
 import { Progress } from "./progress.js";
@@ -13,7 +17,7 @@ const COMMIT_DELAY = 100;
 
 /** Hands fetched records to the router, and commits the offsets below which all are finished. */
 export class Reader implements GroupEvents {
-  readonly room: Room;
+  readonly window: PrefetchWindow;
   membership: Membership | undefined;
   readonly #host: ClawHost;
   readonly #options: ResolvedKafkaOptions;
@@ -26,23 +30,23 @@ export class Reader implements GroupEvents {
     this.#host = host;
     this.#options = options;
     this.#writer = writer;
-    this.room = new Room(options.prefetch, host.signal);
+    this.window = new PrefetchWindow(options.prefetch, host.signal);
     host.signal.addEventListener("abort", () => clearTimeout(this.#commitTimer));
   }
 
   async batch({ topic, partition, records, heartbeat }: FetchedBatch): Promise<void> {
-    const { room } = this;
+    const { window } = this;
     const key = `${topic} ${partition}`;
     const progress = this.#partitions.get(key) ?? new Progress(topic, partition);
     this.#partitions.set(key, progress);
     const trimLimits = this.#options.trimmed && this.#options.format === "xml" ? this.#host.limits : undefined;
     for (const record of records) {
-      while (room.free === 0 && !room.closed) {
-        await within(this.#options.sessionTimeout / 8, room.opens());
+      while (window.free === 0 && !window.closed) {
+        await within(this.#options.sessionTimeout / 8, window.whenFree());
         await heartbeat();
       }
-      if (room.closed) return;
-      room.take();
+      if (window.closed) return;
+      window.take();
       progress.begin(record.offset);
       this.#host.receive(incomingOf(record, topic, new RecordReceipt(this, record, progress), trimLimits));
     }
@@ -58,15 +62,15 @@ export class Reader implements GroupEvents {
   }
 
   async close(): Promise<void> {
-    this.room.close();
+    this.window.close();
     await this.#commit();
     await this.membership?.leave();
   }
 
   finished(record: Fetched, progress: Progress): void {
     progress.finish(record.offset);
-    this.room.release();
-    if (!this.room.closed) this.#commitTimer ??= setTimeout(() => void this.#commit(), COMMIT_DELAY);
+    this.window.release();
+    if (!this.window.closed) this.#commitTimer ??= setTimeout(() => void this.#commit(), COMMIT_DELAY);
   }
 
   deadLetter(record: Fetched, topic: string, failure: Failure): Promise<void> {
@@ -117,6 +121,6 @@ class RecordReceipt implements Receipt {
   }
 
   abandon(): void {
-    this.#reader.room.release();
+    this.#reader.window.release();
   }
 }

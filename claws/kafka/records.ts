@@ -1,12 +1,22 @@
-import type { Failure, Incoming, Outgoing, Receipt } from "../../src/router/claw.js";
-import { deadLetterHeaders, deadLetterPlace } from "../../src/router/dead-letter.js";
-import { PermanentError } from "../../src/router/errors.js";
-import { BrokerMessage, brokerHeaders, KEY_HEADER } from "../../src/router/headers.js";
-import { Payload } from "../../src/router/packet.js";
-import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
-import { cleanSpaces, type Element } from "../../src/xml/element.js";
-import { charsetOf } from "../../src/xml/encoding.js";
-import type { XmlLimits } from "../../src/xml/limits.js";
+import {
+  BrokerMessage,
+  bareOf,
+  brokerHeaders,
+  charsetOf,
+  cleanSpaces,
+  deadLetterHeaders,
+  deadLetterPlace,
+  type Element,
+  type Failure,
+  type Incoming,
+  KEY_HEADER,
+  normaliseJid,
+  type Outgoing,
+  Payload,
+  PermanentError,
+  type Receipt,
+  type XmlLimits,
+} from "../../src/claw-kit/index.js";
 import type { Fetched, Produced, RecordHeaders } from "./driver/types.js";
 import type { ResolvedKafkaOptions } from "./options.js";
 

@@ -1,9 +1,13 @@
 import { setImmediate } from "node:timers/promises";
-import type { ClawHost } from "../../src/router/claw.js";
-import { PermanentError, toError } from "../../src/router/errors.js";
-import { Queue } from "../../src/router/queue.js";
-import { type Deferred, deferred } from "../../src/router/timing.js";
-import { quote } from "../../src/xml/error.js";
+import {
+  type ClawHost,
+  type Deferred,
+  deferred,
+  PermanentError,
+  Queue,
+  quote,
+  toError,
+} from "../../src/claw-kit/index.js";
 import type { Produced } from "./driver/types.js";
 
 /** Half of what a broker takes by default. */

@@ -1,9 +1,6 @@
 import { isIP } from "node:net";
 import { Redis, type RedisOptions } from "ioredis";
-import { explainTls, readTls } from "../../src/net/tls.js";
-import { partsOf } from "../../src/net/url.js";
-import { PermanentError, toError } from "../../src/router/errors.js";
-import { oncePerTick } from "../../src/router/tick-batch.js";
+import { explainTls, oncePerTick, PermanentError, partsOf, readTls, toError } from "../../src/claw-kit/index.js";
 import type { ServerOptions } from "./options.js";
 
 export type Argument = string | number | Buffer;

@@ -1,11 +1,11 @@
-import type { ClawHost } from "../../src/router/claw.js";
 import {
-  asTexts,
+  type ClawHost,
   DEAD_LETTER_HEADERS,
   type DeadLetterPass,
+  deadLetterPlaces,
+  headersAsText,
   isDeadLetterHeader,
-  placesOf,
-} from "../../src/router/dead-letter.js";
+} from "../../src/claw-kit/index.js";
 import { Connection } from "./connection.js";
 import { DATA, type Fields } from "./entries.js";
 import { type RedisOptions, redisOptions } from "./options.js";
@@ -17,7 +17,7 @@ const PAGE = 500;
 export async function passOverDeadLetters(input: RedisOptions, host: ClawHost, pass: DeadLetterPass): Promise<void> {
   const options = redisOptions.parse(input);
   const redis = await Connection.open(options, host);
-  for (const [place, fallback] of placesOf(options.consume, options.deadLetter)) {
+  for (const [place, fallback] of deadLetterPlaces(options.consume, options.deadLetter)) {
     const [newest] = await redis.call<Entries>("XREVRANGE", [place, "+", "-", "COUNT", 1]);
     for (let from = "-"; newest && pass.left > 0 && from !== `(${newest[0]}`; ) {
       const entries = await redis.call<Entries>("XRANGE", [place, from, newest[0], "COUNT", Math.min(PAGE, pass.left)]);
@@ -26,7 +26,7 @@ export async function passOverDeadLetters(input: RedisOptions, host: ClawHost, p
           index % 2 ? [] : [[String(name), fields[index + 1] as Buffer] as const],
         );
         const { [DATA]: payload = Buffer.alloc(0), ...rest } = Object.fromEntries(pairs);
-        const headers = asTexts(rest);
+        const headers = headersAsText(rest);
         if (pass.replay) {
           const own = pairs.filter(([name]) => !isDeadLetterHeader(name)).flat();
           await redis.call("XADD", [headers[DEAD_LETTER_HEADERS.source] ?? fallback, "*", ...own]);

@@ -1,8 +1,14 @@
-import type { Failure, Incoming, Outgoing, Receipt } from "../../src/router/claw.js";
-import { deadLetterHeaders } from "../../src/router/dead-letter.js";
-import { PermanentError } from "../../src/router/errors.js";
-import { BrokerMessage, brokerHeaders } from "../../src/router/headers.js";
-import type { Payload } from "../../src/router/packet.js";
+import {
+  BrokerMessage,
+  brokerHeaders,
+  deadLetterHeaders,
+  type Failure,
+  type Incoming,
+  type Outgoing,
+  Payload,
+  PermanentError,
+  type Receipt,
+} from "../../src/claw-kit/index.js";
 import type { Argument } from "./connection.js";
 
 /** The field that holds the payload. Every other is a header. */
@@ -15,7 +21,7 @@ export type Fields = readonly Buffer[];
 export type Entry = readonly [id: Buffer, fields: Fields | null] | null;
 
 export function fieldsOf(message: Outgoing, inbox: string | undefined): Argument[] {
-  const { format, content } = message.packet as Payload;
+  const { format, content } = Payload.of(message.packet);
   // ioredis writes a command that is all text several times faster, and a stanza's bytes are UTF-8.
   const fields: Argument[] = [DATA, format === "raw" ? content : content.toString()];
   for (const [name, values] of brokerHeaders(message, inbox)) {

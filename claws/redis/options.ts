@@ -1,8 +1,13 @@
 import { z } from "zod";
-import { tlsOption } from "../../src/net/tls.js";
-import { urlOption } from "../../src/net/url.js";
-import { brokerSettings, clawSettings, oneOrMore, startOption } from "../../src/router/claw-settings.js";
-import { positiveDuration } from "../../src/router/units.js";
+import {
+  brokerSettings,
+  clawSettings,
+  oneOrMore,
+  positiveDuration,
+  startOption,
+  tlsOption,
+  urlOption,
+} from "../../src/claw-kit/index.js";
 
 const url = urlOption(["redis", "rediss"], "redis://:password@host:6379/0").refine(
   (text) => !URL.canParse(text) || /^\/?\d*$/.test(new URL(text).pathname),

@@ -1,5 +1,5 @@
-import { parseOptions } from "../../src/router/parse-options.js";
-import type { PubsubStore } from "../../src/services/pubsub/store.js";
+import { parseOptions } from "../../src/claw-kit/index.js";
+import type { PubsubStore } from "../../src/services/index.js";
 import { OnDemand } from "./on-demand.js";
 import { type RedisStoreOptions, storeOptions } from "./options.js";
 

@@ -23,27 +23,27 @@ export class Reader {
   }
 
   async start(from: "0" | "$"): Promise<void> {
-    const { host, room } = this.#parts;
+    const { host, window } = this.#parts;
     await this.#each((source) => source.createGroup(from));
-    this.#read().catch((error) => room.closed || host.lost(explain(error)));
+    this.#read().catch((error) => window.closed || host.lost(explain(error)));
   }
 
   async renew(): Promise<void> {
-    if (!this.#parts.room.closed) await this.#each((source) => source.renew());
+    if (!this.#parts.window.closed) await this.#each((source) => source.renew());
   }
 
   async close(): Promise<void> {
-    this.#parts.room.close();
+    this.#parts.window.close();
     this.#connection.drop();
     await this.#each((source) => source.handBack());
   }
 
   async #read(): Promise<void> {
-    const { options, room } = this.#parts;
+    const { options, window } = this.#parts;
     const beat = beatOf(options);
     const streams = [...this.#sources.keys()];
     for (const stream of streams) await this.#readOwn(stream);
-    for (let claimedAt = 0; !room.closed; await room.opens()) {
+    for (let claimedAt = 0; !window.closed; await window.whenFree()) {
       if (Date.now() - claimedAt >= beat) {
         for (const source of this.#sources.values()) await source.claim();
         claimedAt = Date.now();
@@ -53,16 +53,16 @@ export class Reader {
 
   /** What this consumer was given before its link was lost. */
   async #readOwn(stream: string): Promise<void> {
-    const { room } = this.#parts;
-    for (let after: Buffer | string | undefined = "0"; after && !room.closed; await room.opens()) {
+    const { window } = this.#parts;
+    for (let after: Buffer | string | undefined = "0"; after && !window.closed; await window.whenFree()) {
       const read: Read = await this.#readGroup(["STREAMS", stream, after]);
       after = read?.[0]?.[1].findLast((entry) => entry)?.[0];
     }
   }
 
   async #readGroup(args: readonly (string | number | Buffer)[]): Promise<Read> {
-    const { options, consumer, room } = this.#parts;
-    const count = Math.max(1, room.free);
+    const { options, consumer, window } = this.#parts;
+    const count = Math.max(1, window.free);
     const read = await this.#connection.call<Read>("XREADGROUP", [
       "GROUP",
       options.group,

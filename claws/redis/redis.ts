@@ -1,11 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import type { Claw, ClawHost, Link, Outgoing } from "../../src/router/claw.js";
-import { settingsOf } from "../../src/router/claw-settings.js";
-import { PermanentError } from "../../src/router/errors.js";
-import { parseOptions } from "../../src/router/parse-options.js";
-import { Room } from "../../src/router/room.js";
-import { Valve } from "../../src/router/valve.js";
+import {
+  type Claw,
+  type ClawHost,
+  type Link,
+  type Outgoing,
+  PermanentError,
+  PrefetchWindow,
+  parseOptions,
+  settingsOf,
+  Valve,
+} from "../../src/claw-kit/index.js";
 import { Connection, explain } from "./connection.js";
 import { fieldsOf } from "./entries.js";
 import { type RedisOptions, type ResolvedRedisOptions, redisOptions } from "./options.js";
@@ -43,9 +48,9 @@ async function openLink(
   const { consume, publish, maxLength } = options;
   const beat = beatOf(options);
   const commands = await Connection.open(options, host);
-  const room = new Room(options.prefetch, host.signal);
+  const window = new PrefetchWindow(options.prefetch, host.signal);
   const valve = new Valve(host.receive);
-  const parts = { host, options, consumer, commands, room, valve };
+  const parts = { host, options, consumer, commands, window, valve };
   const reader = consume.length > 0 ? new Reader(await Connection.open(options, host, beat), parts) : undefined;
   await reader?.start(from);
 
@@ -69,11 +74,11 @@ async function openLink(
       return writer.add(stream, fieldsOf(message, consume[0]));
     },
     pause(): void {
-      room.pause();
+      window.pause();
       valve.shut();
     },
     resume(): void {
-      room.resume();
+      window.resume();
       valve.open();
     },
     close: async () => reader?.close(),

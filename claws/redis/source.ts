@@ -1,9 +1,13 @@
-import type { ClawHost, Failure, Incoming } from "../../src/router/claw.js";
-import { deadLetterPlace } from "../../src/router/dead-letter.js";
-import type { Room } from "../../src/router/room.js";
-import { oncePerTick } from "../../src/router/tick-batch.js";
-import type { Valve } from "../../src/router/valve.js";
-import { StanzaError } from "../../src/stanza/stanza-error.js";
+import {
+  type ClawHost,
+  deadLetterPlace,
+  type Failure,
+  type Incoming,
+  oncePerTick,
+  type PrefetchWindow,
+  StanzaError,
+  type Valve,
+} from "../../src/claw-kit/index.js";
 import { type Argument, type Connection, explain } from "./connection.js";
 import { DATA, deadLetterFields, type Entry, type Fields, incomingOf } from "./entries.js";
 import type { ResolvedRedisOptions } from "./options.js";
@@ -14,7 +18,7 @@ export interface SourceParts {
   readonly consumer: string;
   /** The connection that never blocks. */
   readonly commands: Connection;
-  readonly room: Room;
+  readonly window: PrefetchWindow;
   readonly valve: Valve<Incoming>;
 }
 
@@ -54,10 +58,10 @@ export class Source {
   take(entry: Entry): void {
     const id = entry?.[0].toString();
     if (!entry || id === undefined || this.#held.has(id)) return;
-    const { host, room, valve } = this.#parts;
+    const { host, window, valve } = this.#parts;
     const [, fields] = entry;
     this.#held.add(id);
-    room.take();
+    window.take();
     const receipt = this.#receipt(id, fields ?? []);
     const incoming = fields && incomingOf(fields, this.stream, receipt);
     if (incoming) valve.pass(incoming);
@@ -75,12 +79,12 @@ export class Source {
 
   /** Takes over what other consumers have left untouched for too long. */
   async claim(): Promise<void> {
-    const { options, consumer, room } = this.#parts;
+    const { options, consumer, window } = this.#parts;
     let cursor = "0-0";
     do {
-      await room.opens();
-      if (room.closed) return;
-      const args = [consumer, options.claimAfter, cursor, "COUNT", room.free];
+      await window.whenFree();
+      if (window.closed) return;
+      const args = [consumer, options.claimAfter, cursor, "COUNT", window.free];
       const [next, entries, deleted = []] = await this.#call<[Buffer, Entry[], Buffer[]?]>("XAUTOCLAIM", args);
       for (const id of deleted) if (!this.#held.has(String(id))) this.#reportLost(String(id));
       for (const entry of entries) this.take(entry);
@@ -108,11 +112,11 @@ export class Source {
   }
 
   #receipt(id: string, fields: Fields): { ack(): void; reject(failure: Failure): Promise<void> } {
-    const { commands, options, room } = this.#parts;
+    const { commands, options, window } = this.#parts;
     const ack = (): void => {
       this.#finished.push(id);
       this.#acknowledgeSoon();
-      room.release();
+      window.release();
     };
     return {
       ack,

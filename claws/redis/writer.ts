@@ -1,5 +1,4 @@
-import { oncePerTick } from "../../src/router/tick-batch.js";
-import { type Deferred, deferred } from "../../src/router/timing.js";
+import { type Deferred, deferred, oncePerTick } from "../../src/claw-kit/index.js";
 import type { Argument, Connection } from "./connection.js";
 
 const BATCH_ENTRIES = 250;

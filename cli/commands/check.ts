@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import { messageOf } from "../../src/router/errors.js";
-import { printable } from "../../src/router/log.js";
-import { parseOptions } from "../../src/router/parse-options.js";
-import { RELAY } from "../../src/router/relay.js";
-import { positiveDuration } from "../../src/router/units.js";
+import { RELAY } from "../../src/router/routing/relay.js";
+import { printable } from "../../src/support/log.js";
+import { parseOptions } from "../../src/support/parse-options.js";
+import { messageOf } from "../../src/support/thrown.js";
+import { positiveDuration } from "../../src/support/units.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { EXIT } from "../exit.js";
 import { probe } from "../probe.js";

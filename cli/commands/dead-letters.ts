@@ -1,9 +1,14 @@
 import { isUtf8 } from "node:buffer";
 import type { Command } from "commander";
+import {
+  DEAD_LETTER_HEADERS,
+  type DeadLetter,
+  type DeadLetterPass,
+  withoutDeadLetterHeaders,
+} from "../../src/claw-kit/dead-letter.js";
+import type { ClawHost } from "../../src/contract/claw.js";
 import { UsageError } from "../../src/files/usage-error.js";
-import type { ClawHost } from "../../src/router/claw.js";
-import { asItCame, DEAD_LETTER_HEADERS, type DeadLetter, type DeadLetterPass } from "../../src/router/dead-letter.js";
-import { printable } from "../../src/router/log.js";
+import { printable } from "../../src/support/log.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { wholeNumber } from "../flags.js";
 import { withoutRouter } from "../lone-host.js";
@@ -83,7 +88,7 @@ function asJson(claw: string, letter: DeadLetter): string {
     place,
     ...facts,
     attempts: Number(facts.attempts ?? 0),
-    headers: asItCame(headers),
+    headers: withoutDeadLetterHeaders(headers),
     ...content,
   });
 }

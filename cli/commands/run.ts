@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { UsageError } from "../../src/files/usage-error.js";
-import { toError } from "../../src/router/errors.js";
-import type { Logger } from "../../src/router/log.js";
-import { Runtime } from "../../src/router/runtime.js";
+import { Runtime } from "../../src/router/router.js";
+import type { Logger } from "../../src/support/log.js";
+import { toError } from "../../src/support/thrown.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { EXIT } from "../exit.js";
 import { createLogger, type LogFlags, withLogFlags } from "../logger.js";
@@ -50,17 +50,17 @@ function stopOnSignals(router: Runtime, log: Logger): void {
     if (firstAt === undefined) log.info({ signal }, "finishing running work; a second signal ends it at once");
     firstAt ??= Date.now();
     if (Date.now() - firstAt > SAME_SIGNAL_WITHIN) process.exit(EXIT.failure);
-    router.beginStop(signal);
+    void router.stop(signal);
   };
   process.on("SIGTERM", stop).on("SIGINT", stop);
 }
 
 /** A process that can no longer do its work ends, so that whatever supervises it notices. */
 async function stopOnFailure(router: Runtime): Promise<void> {
-  process.on("uncaughtException", (error) => router.beginStop(toError(error)));
-  while (router.state === "idle" || router.state === "running") {
+  process.on("uncaughtException", (error) => void router.stop(toError(error)));
+  while (["idle", "running"].includes(router.status().state)) {
     await router.nextClawChange();
-    const failed = [...router.ports.values()].find((port) => port.state === "failed");
-    if (failed) router.beginStop(failed.failure());
+    const failed = [...router.parts.ports.values()].find((port) => port.state === "failed");
+    if (failed) void router.stop(failed.failure());
   }
 }

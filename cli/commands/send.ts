@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { type Command, Option } from "commander";
 import { UsageError } from "../../src/files/usage-error.js";
-import { messageOf } from "../../src/router/errors.js";
 import { iq, message } from "../../src/stanza/builders.js";
 import { domainOf, jid } from "../../src/stanza/jid.js";
 import { NS_PING } from "../../src/stanza/namespaces.js";
 import { StanzaError } from "../../src/stanza/stanza-error.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { type Element, xml } from "../../src/xml/element.js";
 import { toUtf8 } from "../../src/xml/encoding.js";
 import { writeXml } from "../../src/xml/write.js";

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { loadBehaviour } from "../../src/files/behaviour-file.js";
 import { UsageError } from "../../src/files/usage-error.js";
-import { messageOf } from "../../src/router/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { EXIT, printableLines } from "../exit.js";
 
 export function testCommand(program: Command): void {

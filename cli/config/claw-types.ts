@@ -7,7 +7,7 @@ import { kafkaOptions } from "../../claws/kafka/options.js";
 import { redisOptions } from "../../claws/redis/options.js";
 import { clientOptions } from "../../claws/xmpp/client/options.js";
 import { componentOptions } from "../../claws/xmpp/component/options.js";
-import type { Claw } from "../../src/router/claw.js";
+import type { Claw } from "../../src/contract/claw.js";
 
 export interface ClawType {
   readonly options: z.ZodType;

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
+import type { Claw } from "../../src/contract/claw.js";
 import { UsageError } from "../../src/files/usage-error.js";
 import { importUserModule } from "../../src/files/user-module.js";
-import type { Claw } from "../../src/router/claw.js";
-import { messageOf } from "../../src/router/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { CLAW_FILE, CLAW_TYPES } from "./claw-types.js";
 import { checkValue } from "./issues.js";
 import { Shape } from "./shape.js";

@@ -1,11 +1,11 @@
 import { dirname, resolve } from "node:path";
 import { rules } from "../../src/bridge/rules.js";
+import type { Behaviour } from "../../src/contract/behaviour.js";
+import type { Claw } from "../../src/contract/claw.js";
+import type { RouteStore } from "../../src/contract/route-store.js";
+import type { RouterSettings } from "../../src/contract/router-settings.js";
 import { loadBehaviour } from "../../src/files/behaviour-file.js";
-import type { Behaviour } from "../../src/router/behaviour.js";
-import type { Claw } from "../../src/router/claw.js";
-import { messageOf } from "../../src/router/errors.js";
-import type { RouteStore } from "../../src/router/route-store.js";
-import type { RouterSettings } from "../../src/router/router-settings.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { type ClawEntry, readClaw } from "./claws.js";
 import { checkValue } from "./issues.js";
 import { checkClawNames } from "./references.js";

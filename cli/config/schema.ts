@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { routeStoreOptions } from "../../claws/redis/options.js";
 import { ruleList, ruleSettings } from "../../src/bridge/options.js";
+import { routerSettings } from "../../src/contract/router-settings.js";
 import { adminOptions } from "../../src/ops/options.js";
-import { routerSettings } from "../../src/router/router-settings.js";
 
 /** A config file, short of each claw's own options. */
 export const configSchema = routerSettings.extend({

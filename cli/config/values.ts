@@ -1,4 +1,4 @@
-import { messageOf } from "../../src/router/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
 import type { Shape } from "./shape.js";
 import { type ConfigSource, type Path, Written } from "./source.js";
 

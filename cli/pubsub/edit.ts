@@ -4,7 +4,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { messageOf } from "../../src/router/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { prettyXml } from "../../src/xml/pretty.js";
 import { example } from "./command.js";
 import { printRow } from "./output.js";

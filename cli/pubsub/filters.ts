@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { type Command, InvalidArgumentError } from "commander";
 import { UsageError } from "../../src/files/usage-error.js";
-import { messageOf } from "../../src/router/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { type Element, textOf } from "../../src/xml/element.js";
 import { collectPair, type Pair } from "./command.js";
 

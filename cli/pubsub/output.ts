@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import { styleText } from "node:util";
-import { printable } from "../../src/router/log.js";
+import { printable } from "../../src/support/log.js";
 import type { Element } from "../../src/xml/element.js";
 import { prettyXml } from "../../src/xml/pretty.js";
 import { printableLines } from "../exit.js";

@@ -1,6 +1,6 @@
 import { UsageError } from "../../src/files/usage-error.js";
-import { messageOf } from "../../src/router/errors.js";
 import { buildItem, NS_PUBSUB, type PubsubItem, parseItem } from "../../src/services/pubsub/protocol.js";
+import { messageOf } from "../../src/support/thrown.js";
 import type { Element } from "../../src/xml/element.js";
 import { parseXml } from "../../src/xml/parse.js";
 import { writeXml } from "../../src/xml/write.js";

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { buffer } from "node:stream/consumers";
 import { UsageError } from "../../src/files/usage-error.js";
-import { messageOf } from "../../src/router/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
 
 /** Runs a program with no shell, and with the text on its standard input. Throws unless it succeeds. */
 export async function pipeTo(

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import { LinkError } from "../../src/contract/errors.js";
 import { UsageError } from "../../src/files/usage-error.js";
-import { LinkError } from "../../src/router/errors.js";
-import { printable } from "../../src/router/log.js";
 import { buildItem, type PubsubItem } from "../../src/services/pubsub/protocol.js";
+import { printable } from "../../src/support/log.js";
 import { writeXml } from "../../src/xml/write.js";
 import { printableLines } from "../exit.js";
 import { wholeNumber } from "../flags.js";
@@ -12,8 +12,8 @@ import { printXml } from "./output.js";
 import { allItems } from "./paging.js";
 import { itemText } from "./payload.js";
 import { pipeTo } from "./programs.js";
-import { Entrance, type Place, type Scope, type TargetFlags, targeted } from "./target.js";
-import { parseUri } from "./uri.js";
+import { Entrance, type Scope, type TargetFlags, targeted } from "./target.js";
+import { type Place, parseUri } from "./uri.js";
 
 type SearchFlags = TargetFlags & { readonly maxDepth: number };
 

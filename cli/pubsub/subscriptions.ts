@@ -1,14 +1,14 @@
 import type { Command } from "commander";
 import { UsageError } from "../../src/files/usage-error.js";
-import { messageOf } from "../../src/router/errors.js";
-import { printable } from "../../src/router/log.js";
-import { deferred } from "../../src/router/timing.js";
 import { NS_ITEMS, parseDiscoItems } from "../../src/services/disco.js";
 import { parsePubsubEvent } from "../../src/services/pubsub/event.js";
 import { type AffiliationEntry, NS_EVENT } from "../../src/services/pubsub/protocol.js";
 import { iq } from "../../src/stanza/builders.js";
 import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
 import { StanzaError } from "../../src/stanza/stanza-error.js";
+import { printable } from "../../src/support/log.js";
+import { messageOf } from "../../src/support/thrown.js";
+import { deferred } from "../../src/support/timing.js";
 import { detached, type Element, xml } from "../../src/xml/element.js";
 import { writeXml } from "../../src/xml/write.js";
 import { interrupted } from "../signals.js";

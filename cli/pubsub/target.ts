@@ -6,7 +6,7 @@ import type { PubsubItem } from "../../src/services/pubsub/protocol.js";
 import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
 import { type AccountFlags, withAccount, withAccountFlags } from "../account.js";
 import { collect, wholeNumber } from "../flags.js";
-import { parseUri } from "./uri.js";
+import { type Place, parseUri } from "./uri.js";
 
 export interface TargetFlags extends AccountFlags {
   readonly service?: string;
@@ -16,13 +16,6 @@ export interface TargetFlags extends AccountFlags {
   readonly lastItem?: boolean;
   readonly max?: number;
   readonly maxItems?: number;
-}
-
-/** What a command is about. */
-export interface Place {
-  readonly service?: string;
-  readonly node?: string;
-  readonly ids?: readonly string[];
 }
 
 export interface Scope {

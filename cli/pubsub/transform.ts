@@ -1,8 +1,8 @@
 import { type Command, Option } from "commander";
-import { messageOf } from "../../src/router/errors.js";
-import { printable } from "../../src/router/log.js";
 import type { PubsubClient } from "../../src/services/pubsub/client.js";
 import { buildItem, type PubsubItem } from "../../src/services/pubsub/protocol.js";
+import { printable } from "../../src/support/log.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { example } from "./command.js";
 import { printRow, printXml } from "./output.js";
 import { allItems } from "./paging.js";

@@ -1,5 +1,11 @@
 import { normaliseJid } from "../../src/stanza/jid.js";
-import type { Place } from "./target.js";
+
+/** What a command is about. */
+export interface Place {
+  readonly service?: string;
+  readonly node?: string;
+  readonly ids?: readonly string[];
+}
 
 /** XEP-0060 §12.21. */
 export function buildUri(service: string, node: string, item?: string): string {

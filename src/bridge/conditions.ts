@@ -1,4 +1,4 @@
-import type { ReceivedEvent } from "../router/events.js";
+import type { ReceivedEvent } from "../contract/events.js";
 import { anyJidOf } from "../stanza/jid-pattern.js";
 import { fits } from "../stanza/wildcard.js";
 import { addressee, kind, namespaces, sender, type } from "./fields.js";

@@ -1,12 +1,12 @@
-import type { ReceivedEvent } from "../router/events.js";
-import type { Payload } from "../router/packet.js";
+import { Payload } from "../claw-kit/payload.js";
+import type { ReceivedEvent } from "../contract/events.js";
 import { typeOf } from "../stanza/head.js";
 import { normaliseJid, tryJid } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
 
 type Field = (event: ReceivedEvent) => string | null | undefined;
 
-const headOf = ({ packet }: ReceivedEvent): Payload["head"] => (packet as Payload).head;
+const headOf = ({ packet }: ReceivedEvent): Payload["head"] => Payload.of(packet).head;
 
 export const sender = ({ via }: ReceivedEvent): string | undefined => via.jid;
 export const addressee = (event: ReceivedEvent): string | undefined => normaliseJid(headOf(event)?.to);

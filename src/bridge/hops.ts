@@ -1,5 +1,5 @@
-import type { ConnectedEvent, ReceivedEvent } from "../router/events.js";
-import { HOPS_HEADER } from "../router/headers.js";
+import { HOPS_HEADER } from "../claw-kit/headers.js";
+import type { ConnectedEvent, ReceivedEvent } from "../contract/events.js";
 import { bareOf, domainOf } from "../stanza/jid.js";
 import { textOf } from "../xml/element.js";
 import { addressee, kind } from "./fields.js";

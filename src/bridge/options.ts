@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { oneOrMore } from "../router/claw-settings.js";
-import { jidPatternOption } from "../router/router-settings.js";
+import { jidPatternOption } from "../stanza/jid-options.js";
+import { oneOrMore } from "../support/parse-options.js";
 import { problemWith } from "./fields.js";
 
 const template = z.string().superRefine((text, context) => {

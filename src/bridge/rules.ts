@@ -1,13 +1,13 @@
+import { Payload } from "../claw-kit/payload.js";
+import type { Behaviour, Context } from "../contract/behaviour.js";
+import { PermanentError } from "../contract/errors.js";
+import type { ReceivedEvent } from "../contract/events.js";
 import { STATUS_HEADER } from "../http/headers.js";
-import type { Behaviour, Context } from "../router/behaviour.js";
-import { deliveryOf } from "../router/context.js";
-import { PermanentError } from "../router/errors.js";
-import type { ReceivedEvent } from "../router/events.js";
-import type { Payload } from "../router/packet.js";
-import { parseOptions } from "../router/parse-options.js";
+import { deliveryOf } from "../router/actors/context.js";
 import { isAnswer } from "../stanza/head.js";
 import { normaliseJid } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
+import { parseOptions } from "../support/parse-options.js";
 import { conditionOf } from "./conditions.js";
 import { kind } from "./fields.js";
 import { Hops } from "./hops.js";
@@ -42,7 +42,7 @@ export function rules(input: readonly Rule[], settings: RuleSettings = {}): Beha
       if (event.type === "connected") hops.connected(event);
       if (event.type !== "received" || returnAnswer(event, ctx)) return;
       const found = matching(event);
-      const counters = deliveryOf(ctx)?.origin?.port.counters;
+      const counters = deliveryOf(ctx)?.origin?.claw.counters;
       if (found.length === 0) {
         if (isMereResponse(event)) return;
         if (counters) counters.unmatched++;
@@ -71,10 +71,10 @@ function isMereResponse(event: ReceivedEvent): boolean {
 
 /** The answer to an iq that was passed on needs no rule: it goes back the way the iq came, addressed if need be. */
 function returnAnswer({ packet, via }: ReceivedEvent, ctx: Context): boolean {
-  const { head } = packet as Payload;
+  const { head } = Payload.of(packet);
   const delivery = deliveryOf(ctx);
   if (!delivery || !isAnswer(head)) return false;
-  const open = delivery.core.openIqs.answeredBy({ ...head, id: head.id ?? via.id }, undefined, undefined);
+  const open = delivery.parts.openIqs.answeredBy({ ...head, id: head.id ?? via.id }, undefined, undefined);
   if (!open || (via.jid !== undefined && via.jid !== normaliseJid(open.origin.packet.head?.to))) return false;
   delivery.send(packet, {}, open.origin);
   return true;

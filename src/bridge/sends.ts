@@ -1,6 +1,6 @@
-import type { SendOptions } from "../router/behaviour.js";
-import type { ReceivedEvent } from "../router/events.js";
-import { HOPS_HEADER } from "../router/headers.js";
+import { HOPS_HEADER } from "../claw-kit/headers.js";
+import type { SendOptions } from "../contract/behaviour.js";
+import type { ReceivedEvent } from "../contract/events.js";
 import { fill } from "./fields.js";
 import type { ResolvedRule } from "./options.js";
 

@@ -1,4 +1,4 @@
-import { type Behaviour, isBehaviour } from "../router/behaviour.js";
+import { type Behaviour, isBehaviour } from "../contract/behaviour.js";
 import { UsageError } from "./usage-error.js";
 import { importUserModule } from "./user-module.js";
 

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { messageOf } from "../router/errors.js";
+import { messageOf } from "../support/thrown.js";
 import { toUtf8 } from "../xml/encoding.js";
 import { UsageError } from "./usage-error.js";
 

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join, posix } from "node:path";
-import { messageOf } from "../router/errors.js";
+import { messageOf } from "../support/thrown.js";
 import { manifest, packageRoot } from "./package.js";
 import { readText } from "./text-file.js";
 import { UsageError } from "./usage-error.js";

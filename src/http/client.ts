@@ -1,14 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Dispatcher, Pool } from "undici";
+import type { Dispatcher, Pool } from "undici";
+import type { ClawHost } from "../contract/claw.js";
+import { PermanentError, TimeoutError } from "../contract/errors.js";
 import { explainTls, readTls, type TlsFiles } from "../net/tls.js";
 import { partsOf } from "../net/url.js";
-import type { ClawHost } from "../router/claw.js";
-import { messageOf, PermanentError, TimeoutError, toError } from "../router/errors.js";
-import { backoff } from "../router/timing.js";
+import { messageOf, toError } from "../support/thrown.js";
+import { backoff } from "../support/timing.js";
 import { type HttpHeaders, retryAfterOf } from "./headers.js";
 import type { ClientOptions } from "./options.js";
 
-export interface Call {
+export interface HttpRequest {
   readonly method: string;
   /** With its query. */
   readonly path: string;
@@ -16,7 +17,7 @@ export interface Call {
   readonly body?: Buffer | string;
 }
 
-export interface Answer {
+export interface HttpResponse {
   readonly status: number;
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
   readonly body: Buffer;
@@ -34,7 +35,7 @@ const UNREACHABLE = /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREA
 /** Pooled connections to one origin, for the life of a link. */
 export class HttpClient {
   readonly origin: string;
-  readonly #pool: Pool;
+  readonly #pool: Promise<Pool>;
   readonly #host: ClawHost;
   readonly #settings: ClientSettings;
   readonly #credentials: HttpHeaders;
@@ -48,26 +49,33 @@ export class HttpClient {
     this.#host = host;
     this.#settings = settings;
     this.#credentials = username || password ? { authorization: `Basic ${basic}` } : {};
-    this.#pool = new Pool(this.origin, {
+    const options = {
       connections,
       headersTimeout: 0,
       bodyTimeout: 0,
       connect: { ...readTls(tls), timeout: timeout / 2, signal: host.signal },
+    };
+    // Loaded on first use, so that claws which make no requests do not pay for it.
+    this.#pool = import("undici").then(({ Pool }) => {
+      const pool = new Pool(this.origin, options);
+      if (host.signal.aborted) void pool.destroy();
+      else host.signal.addEventListener("abort", () => void pool.destroy());
+      return pool;
     });
-    host.signal.addEventListener("abort", () => void this.#pool.destroy());
   }
 
   /** One attempt, whose body the caller reads. A refused certificate is a `PermanentError`. */
-  async stream(call: Call, signal?: AbortSignal): Promise<Dispatcher.ResponseData> {
+  async stream(call: HttpRequest, signal?: AbortSignal): Promise<Dispatcher.ResponseData> {
     try {
-      return await this.#pool.request({ ...call, headers: { ...this.#credentials, ...call.headers }, signal });
+      const pool = await this.#pool;
+      return await pool.request({ ...call, headers: { ...this.#credentials, ...call.headers }, signal });
     } catch (error) {
       throw explainTls(toError(error));
     }
   }
 
   /** Waits for as long as the server cannot be reached, and holds the link's other sends meanwhile. */
-  async request(call: Call): Promise<Answer> {
+  async request(call: HttpRequest): Promise<HttpResponse> {
     const host = this.#host;
     let failures = 0;
     try {
@@ -87,13 +95,13 @@ export class HttpClient {
     }
   }
 
-  async #once(call: Call): Promise<Answer> {
+  async #once(call: HttpRequest): Promise<HttpResponse> {
     const { timeout } = this.#settings;
     const abort = new AbortController();
     const timer = setTimeout(() => abort.abort(new TimeoutError(`no response within ${timeout} ms`)), timeout);
     try {
       const { statusCode: status, headers, body } = await this.stream(call, abort.signal);
-      const whole = await readUpTo(body, this.#host.limits.maxSize);
+      const whole = await readLimited(body, this.#host.limits.maxSize);
       if (!whole) this.#host.dropped(`the body of a response is larger than ${this.#host.limits.maxSize} bytes`);
       return { status, headers, body: whole ?? Buffer.alloc(0) };
     } finally {
@@ -103,7 +111,7 @@ export class HttpClient {
 }
 
 /** `undefined` for a body past the limit. */
-export async function readUpTo(body: AsyncIterable<Buffer>, limit: number): Promise<Buffer | undefined> {
+export async function readLimited(body: AsyncIterable<Buffer>, limit: number): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of body) {
@@ -119,6 +127,6 @@ export function isTransient(status: number): boolean {
 }
 
 /** The error that has the router send again, after the time that the server asks for. */
-export function tryAgain(message: string, { headers }: Pick<Answer, "headers">, otherwise?: number): Error {
+export function retryError(message: string, { headers }: Pick<HttpResponse, "headers">, otherwise?: number): Error {
   return Object.assign(new Error(message), { retryAfter: retryAfterOf(headers["retry-after"]) ?? otherwise });
 }

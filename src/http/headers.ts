@@ -1,6 +1,6 @@
-import { PermanentError } from "../router/errors.js";
-import type { MessageHeaders } from "../router/events.js";
-import { sentHeaders } from "../router/headers.js";
+import { sentHeaders } from "../claw-kit/headers.js";
+import { PermanentError } from "../contract/errors.js";
+import type { MessageHeaders } from "../contract/events.js";
 import { quote } from "../xml/error.js";
 
 export type HttpHeaders = Record<string, string | string[]>;

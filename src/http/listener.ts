@@ -3,10 +3,10 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createSecureServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
+import { PermanentError } from "../contract/errors.js";
 import { explainListening } from "../net/listening.js";
 import { readTls, type TlsFiles } from "../net/tls.js";
-import { PermanentError } from "../router/errors.js";
-import type { Logger } from "../router/log.js";
+import type { Logger } from "../support/log.js";
 import { allowOrigin, screen } from "./guard.js";
 import type { ListenerOptions } from "./options.js";
 import { HttpError, refuse } from "./respond.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { port, positiveDuration } from "../router/units.js";
+import { portOption, positiveDuration } from "../support/units.js";
 
 export const tokenOption = z
   .string()
@@ -14,7 +14,7 @@ const origin = z
 
 /** Where a listener is, and whom it hears. */
 export const listenerOptions = z.strictObject({
-  port: port.describe("Listen on this port; 0 picks a free one"),
+  port: portOption.describe("Listen on this port; 0 picks a free one"),
   host: z.string().min(1).default("127.0.0.1").describe("The address to listen on; beyond loopback it needs tokens"),
   allowHosts: z.array(z.string()).default([]).describe("On loopback: other names that a Host header may hold"),
   allowOrigins: z.array(origin).default([]).describe("The web pages that may call, by origin (CORS)"),

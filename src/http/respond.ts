@@ -13,7 +13,7 @@ export class HttpError extends Error {
   }
 }
 
-export function unavailable(reason: string): HttpError {
+export function serviceUnavailable(reason: string): HttpError {
   return new HttpError(503, `${reason}; send this again`, { "retry-after": "1" });
 }
 

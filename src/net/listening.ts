@@ -1,4 +1,4 @@
-import { PermanentError } from "../router/errors.js";
+import { PermanentError } from "../contract/errors.js";
 
 const CURES: Readonly<Record<string, string>> = {
   EADDRINUSE: 'it is in use; stop the other program, or choose another "port"',

@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { type ConnectionOptions, createSecureContext } from "node:tls";
 import { z } from "zod";
-import { messageOf, PermanentError } from "../router/errors.js";
+import { PermanentError } from "../contract/errors.js";
+import { messageOf } from "../support/thrown.js";
 
 const pem = z.union([z.string().min(1), z.instanceof(Uint8Array)], { error: "expected a file's path, or PEM text" });
 

@@ -1,5 +1,5 @@
-import type { Logger } from "../router/log.js";
 import { NS_SASL } from "../stanza/namespaces.js";
+import type { Logger } from "../support/log.js";
 import { type Element, isElement, xml } from "../xml/element.js";
 import { TRUSTED } from "../xml/limits.js";
 import { parseXml } from "../xml/parse.js";

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Router } from "../contract/router.js";
 import { Tokens } from "../http/guard.js";
 import { listen } from "../http/listener.js";
 import { HttpError, respond, respondJson } from "../http/respond.js";
-import { OptionsError, parseOptions } from "../router/parse-options.js";
-import type { Router } from "../router/router.js";
-import { Runtime } from "../router/runtime.js";
+import { Runtime } from "../router/router.js";
+import { OptionsError, parseOptions } from "../support/parse-options.js";
 import { serveAsset } from "./assets.js";
 import { Feed } from "./feed.js";
 import { metricsOf } from "./metrics.js";
@@ -29,7 +29,8 @@ export async function serveAdmin(router: Router, input: AdminOptions): Promise<s
   const handle = async (request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> => {
     const route = `${request.method === "HEAD" ? "GET" : request.method} ${url.pathname}`;
     const verdict = (good: boolean): void => respond(response, good ? 200 : 503, good ? "ok\n" : "not ok\n");
-    if (route === "GET /healthz") return verdict([...router.ports.values()].every(({ state }) => state !== "failed"));
+    if (route === "GET /healthz")
+      return verdict([...router.parts.ports.values()].every(({ state }) => state !== "failed"));
     if (route === "GET /readyz") return verdict(router.status().ready);
     if (options.console && route.startsWith("GET ") && (await serveAsset(url.pathname, response))) return;
 

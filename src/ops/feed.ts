@@ -1,10 +1,10 @@
 import { isUtf8 } from "node:buffer";
 import type { ServerResponse } from "node:http";
-import { unavailable } from "../http/respond.js";
+import type { Payload } from "../claw-kit/payload.js";
+import { serviceUnavailable } from "../http/respond.js";
 import { masked } from "../net/traffic-log.js";
 import type { Tap } from "../router/monitor.js";
-import type { Payload } from "../router/packet.js";
-import type { Runtime } from "../router/runtime.js";
+import type { Runtime } from "../router/router.js";
 import { TRUSTED } from "../xml/limits.js";
 import { parseXml } from "../xml/parse.js";
 import { prettyXml } from "../xml/pretty.js";
@@ -34,9 +34,9 @@ export class Feed {
   }
 
   add(response: ServerResponse, filter: string): void {
-    if (this.#watchers.size >= MOST_WATCHERS) throw unavailable("too many consoles are open");
+    if (this.#watchers.size >= MOST_WATCHERS) throw serviceUnavailable("too many consoles are open");
     if (response.destroyed) return;
-    const { monitor } = this.#router;
+    const { monitor } = this.#router.parts;
     const watcher: Watcher = { response, filter: filter.toLowerCase(), caught: [], skipped: 0 };
     this.#watchers.add(watcher);
     monitor.tap = this.#tap;
@@ -78,14 +78,14 @@ export class Feed {
       traffic: watcher.caught.splice(0).map(({ packet, ...passage }) => ({ ...passage, text: textOf(packet) })),
       skipped: watcher.skipped,
       routes: this.#routes(watcher.filter),
-      mishaps: this.#router.monitor.mishaps,
+      mishaps: this.#router.parts.monitor.mishaps,
     };
     watcher.skipped = 0;
     watcher.response.write(`${JSON.stringify(frame)}\n`);
   }
 
   #routes(filter: string): Frame["routes"] {
-    const { routes } = this.#router;
+    const { routes } = this.#router.parts;
     const shown: Frame["routes"][number][] = [...routes.configured].map(([jid, claw]) => ({ jid, claw }));
     for (const route of routes.learned(filter)) if (shown.push(route) >= MOST_ROUTES) break;
     return shown;

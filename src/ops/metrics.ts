@@ -1,6 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { Runtime } from "../router/runtime.js";
-import type { ClawCounters, ClawStatus } from "../router/status.js";
+import type { ClawCounters, ClawStatus } from "../contract/status.js";
+import type { Runtime } from "../router/router.js";
 
 const COUNTERS: Readonly<Record<keyof ClawCounters, readonly [name: string, help: string]>> = {
   received: ["received", "Messages that have arrived."],
@@ -55,8 +55,8 @@ export function metricsOf(router: Runtime): Registry {
     );
   }
   for (const [name, help, read] of GAUGES) add(Gauge, `snatch_${name}`, help, byClaw(read));
-  add(Gauge, "snatch_actors", "Actors that have a state.", () => [[{}, router.actors.size]]);
-  add(Gauge, "snatch_requests", "Requests that wait for their answers.", () => [[{}, router.requests.size]]);
+  add(Gauge, "snatch_actors", "Actors that have a state.", () => [[{}, router.parts.actors.size]]);
+  add(Gauge, "snatch_requests", "Requests that wait for their answers.", () => [[{}, router.parts.requests.size]]);
   add(Gauge, "process_resident_memory_bytes", "Resident memory.", () => [[{}, process.memoryUsage.rss()]]);
   add(Counter, "process_cpu_seconds_total", "User and system CPU time.", () => {
     const { user, system } = process.cpuUsage();
@@ -70,6 +70,6 @@ export function metricsOf(router: Runtime): Registry {
     buckets,
     registers,
   });
-  router.monitor.timeHandler = (ms) => time.observe(ms / 1000);
+  router.parts.monitor.timeHandler = (ms) => time.observe(ms / 1000);
   return registry;
 }

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Router } from "../contract/router.js";
 import { readBody } from "../http/body.js";
 import { HttpError, respond } from "../http/respond.js";
 import { masked } from "../net/traffic-log.js";
-import { messageOf } from "../router/errors.js";
-import type { Router } from "../router/router.js";
+import { messageOf } from "../support/thrown.js";
 import { DEFAULT_LIMITS } from "../xml/limits.js";
 import { prettyXml } from "../xml/pretty.js";
 

@@ -1,4 +1,4 @@
-import type { Payload } from "./packet.js";
+import type { Payload } from "../claw-kit/payload.js";
 
 export interface Mishap {
   readonly at: number;

@@ -1,43 +1,22 @@
-import type { Jid } from "../stanza/jid.js";
+import type { Behaviour, RequestOptions, Sendable, StopReason } from "../contract/behaviour.js";
+import { LinkError } from "../contract/errors.js";
+import type { Router, RouterOptions } from "../contract/router.js";
+import type { ResolvedRouterSettings } from "../contract/router-settings.js";
+import type { RouterStatus } from "../contract/status.js";
+import { type Logger, standardError } from "../support/log.js";
+import { parseOptions } from "../support/parse-options.js";
+import { toError } from "../support/thrown.js";
+import { type Deferred, deferred, within } from "../support/timing.js";
+import { positiveDuration } from "../support/units.js";
 import type { Element } from "../xml/element.js";
-import type { Behaviour, RequestOptions, Sendable, SendOptions, StopReason } from "./behaviour.js";
-import type { Claw } from "./claw.js";
-import type { Logger } from "./log.js";
-import type { RouteStore } from "./route-store.js";
-import type { RouterSettings } from "./router-settings.js";
-import { Runtime } from "./runtime.js";
-import type { RouterStatus } from "./status.js";
-import type { Duration } from "./units.js";
+import { sendOptions } from "./actors/context.js";
+import { replaceBehaviour } from "./actors/reload.js";
+import { checkOptions } from "./check-options.js";
+import { shutDown } from "./shutdown.js";
+import { Wiring } from "./wiring.js";
 
-export type RouterOptions<State = unknown, Args = unknown> = RouterSettings & {
-  readonly behaviour: Behaviour<State, Args>;
-  /** The transports, by the names that events and routes use. */
-  readonly claws: Readonly<Record<string, Claw>>;
-  /** A pino logger, or one like it. Without it, warnings and errors go to standard error. */
-  readonly log?: Logger;
-  /** Shares learned routes with other processes, and with later runs. */
-  readonly routeStore?: RouteStore;
-} & (undefined extends Args ? { readonly args?: NoInfer<Args> } : { readonly args: NoInfer<Args> });
-
-export interface Router {
-  /** Runs `init`, then has the claws connect. It does not wait for them. */
-  start(): Promise<void>;
-  /** Starts the router if need be, and resolves when every claw is up. Rejects if one has failed for good. */
-  ready(): Promise<void>;
-  /** Resolves when the claw has confirmed the message. While the claw is down, the message waits. */
-  send(data: Sendable, to?: string | Jid | (SendOptions & { readonly timeout?: Duration })): Promise<void>;
-  /** Resolves with the result. Rejects with a `StanzaError`, a `TimeoutError` or a `LinkError`. */
-  request(iq: Sendable, options?: RequestOptions): Promise<Element>;
-  status(): RouterStatus;
-  /**
-   * Finishes running work and closes, within `stopTimeout`. Safe at any moment and any number of times.
-   * A handler should call `ctx.stop`, since it is itself work that this waits for.
-   */
-  stop(reason?: StopReason): Promise<void>;
-  /** Resolves with the reason once the router has stopped, whoever stopped it. */
-  readonly stopped: Promise<StopReason>;
-  [Symbol.asyncDispose](): Promise<void>;
-}
+/** How long the claws wait at the start for a route store that is slow to answer. */
+const ROUTES_WAIT = 5000;
 
 /**
  * Makes a router. Nothing runs until `start`.
@@ -47,4 +26,123 @@ export interface Router {
  */
 export function createRouter<State, Args>(options: RouterOptions<State, Args>): Router {
   return new Runtime(options as RouterOptions);
+}
+
+/** A router's life from start to stop. The command line, the admin listener and the harness also use its `parts`. */
+export class Runtime implements Router {
+  readonly log: Logger;
+  readonly parts: Wiring;
+  readonly #settings: ResolvedRouterSettings;
+  readonly #stopped = deferred<StopReason>();
+  readonly stopped: Promise<StopReason> = this.#stopped.promise;
+  #state: RouterStatus["state"] = "idle";
+  #starting: Promise<void> | undefined;
+  #clawChange: Deferred | undefined;
+
+  constructor(options: RouterOptions) {
+    this.#settings = checkOptions(options);
+    this.log = options.log ?? standardError;
+    this.parts = new Wiring(options, this.#settings, this.log, {
+      isRunning: () => this.#state === "running",
+      beginStop: (reason) => this.#beginStop(reason),
+      clawChanged: () => this.#clawChanged(),
+    });
+  }
+
+  start(): Promise<void> {
+    if (this.#ending()) return Promise.reject(new LinkError("the router has stopped; make a new one"));
+    this.#starting ??= this.#start();
+    return this.#starting;
+  }
+
+  async ready(): Promise<void> {
+    await this.start();
+    for (;;) {
+      const failed = [...this.parts.ports.values()].find((port) => port.state === "failed");
+      if (failed) throw failed.failure();
+      if (this.status().ready) return;
+      if (this.#ending()) throw new LinkError("the router stopped before every claw was up");
+      await this.nextClawChange();
+    }
+  }
+
+  async send(data: Sendable, to?: Parameters<Router["send"]>[1]): Promise<void> {
+    const given = typeof to === "object" && "timeout" in to ? to.timeout : undefined;
+    const timeout = given === undefined ? this.#settings.sendTimeout : parseOptions(positiveDuration, given, "timeout");
+    return this.parts.dispatcher.sendAndWait(data, sendOptions(to), timeout);
+  }
+
+  request(iq: Sendable, options?: RequestOptions): Promise<Element> {
+    return this.parts.requests.make(iq, options);
+  }
+
+  status(): RouterStatus {
+    const ports = [...this.parts.ports.values()];
+    return {
+      state: this.#state,
+      ready: this.#state === "running" && ports.every((port) => port.state === "up" || port.claw.isRelay),
+      claws: Object.fromEntries(ports.map((port) => [port.claw.name, port.status()])),
+      requests: this.parts.requests.size,
+      actors: this.parts.actors.size,
+    };
+  }
+
+  async stop(reason: StopReason = "stop"): Promise<void> {
+    this.#beginStop(reason);
+    // A handler that awaited the end of the drain would be waiting for itself.
+    if (this.parts.actors.handling === 0) await this.stopped;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  #beginStop(reason: StopReason): void {
+    if (this.#ending()) return;
+    this.#state = "stopping";
+    this.#clawChanged();
+    void shutDown(this.parts, reason, this.#settings.stopTimeout).then(() => {
+      this.#state = "stopped";
+      this.#stopped.resolve(reason);
+    });
+  }
+
+  replaceBehaviour(behaviour: Behaviour): Promise<void> {
+    return replaceBehaviour(this.parts, behaviour);
+  }
+
+  #clawChanged(): void {
+    this.#clawChange?.resolve();
+    this.#clawChange = undefined;
+  }
+
+  /** Resolves when a claw next comes up or fails to, or the router begins to stop. */
+  nextClawChange(): Promise<void> {
+    this.#clawChange ??= deferred();
+    return this.#clawChange.promise;
+  }
+
+  async #start(): Promise<void> {
+    this.parts.workload.begin();
+    try {
+      await this.parts.actors.main.init();
+    } catch (error) {
+      this.#beginStop(toError(error));
+      throw error;
+    } finally {
+      this.parts.workload.end();
+    }
+    if (this.#ending()) return;
+    this.#state = "running";
+    // The stored routes come first, so that messages which have waited for this run find their way.
+    const relay = [...this.parts.ports.values()].find((port) => port.claw.isRelay);
+    relay?.start();
+    if (relay) await within(ROUTES_WAIT, this.nextClawChange());
+    if (this.#ending()) return;
+    for (const port of this.parts.ports.values()) if (port !== relay) port.start();
+  }
+
+  #ending(): boolean {
+    return this.#state === "stopping" || this.#state === "stopped";
+  }
 }

@@ -1,13 +1,26 @@
-import type { StopReason } from "./behaviour.js";
-import type { Core } from "./core.js";
-import { LinkError } from "./errors.js";
-import { within } from "./timing.js";
+import type { StopReason } from "../contract/behaviour.js";
+import { LinkError } from "../contract/errors.js";
+import type { Logger } from "../support/log.js";
+import { within } from "../support/timing.js";
+import type { Workload } from "../support/workload.js";
+import type { ActorPool } from "./actors/actor-pool.js";
+import type { OpenIqs } from "./iq/open-iqs.js";
+import type { Requests } from "./iq/requests.js";
+import type { Port } from "./links/port.js";
+
+export interface ShutdownParts {
+  readonly ports: ReadonlyMap<string, Port>;
+  readonly actors: Pick<ActorPool, "abandon" | "terminate">;
+  readonly openIqs: Pick<OpenIqs, "deferred" | "close">;
+  readonly requests: Pick<Requests, "fail">;
+  readonly workload: Workload;
+  readonly log: Logger;
+}
 
 /** Drains and closes a router. Each step has its share of `stopTimeout`, so that a hung one leaves time for the rest. */
-export async function shutDown(core: Core, reason: StopReason): Promise<void> {
-  const { actors, workload, openIqs, requests, log } = core;
-  const ports = [...core.ports.values()];
-  const { stopTimeout } = core.settings;
+export async function shutDown(parts: ShutdownParts, reason: StopReason, stopTimeout: number): Promise<void> {
+  const { actors, workload, openIqs, requests, log } = parts;
+  const ports = [...parts.ports.values()];
   const start = Date.now();
   const until = (share: number): number => start + stopTimeout * share - Date.now();
 

@@ -1,34 +1,14 @@
 import { StanzaError } from "../stanza/stanza-error.js";
 import { attr, type Element, xml } from "../xml/element.js";
+import type { DiscoInfo, DiscoItem } from "./disco-types.js";
 import { buildForm } from "./forms/build.js";
-import { type Form, NS_FORMS } from "./forms/form.js";
+import { NS_FORMS } from "./forms/form.js";
 import { parseForm } from "./forms/parse.js";
 import type { Call, Handler } from "./handler.js";
 import { buildResultSet, NS_RSM, paginate, parseResultSet } from "./result-set.js";
 
 const NS_INFO = "http://jabber.org/protocol/disco#info";
 export const NS_ITEMS = "http://jabber.org/protocol/disco#items";
-
-export interface DiscoIdentity {
-  readonly category: string;
-  readonly type: string;
-  readonly name?: string;
-  readonly lang?: string;
-}
-
-export interface DiscoInfo {
-  readonly identities: readonly DiscoIdentity[];
-  readonly features: readonly string[];
-  /** XEP-0128. */
-  readonly forms: readonly Form[];
-}
-
-export interface DiscoItem {
-  /** Left out of an answer, the address that was asked. */
-  readonly jid?: string;
-  readonly node?: string;
-  readonly name?: string;
-}
 
 /**
  * Answers service discovery (XEP-0030) with what is given here, and what the mux's handlers announce.

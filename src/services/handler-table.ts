@@ -1,5 +1,5 @@
-import { OptionsError } from "../router/parse-options.js";
 import { mayBounce, type StanzaHead, typeOf } from "../stanza/head.js";
+import { OptionsError } from "../support/parse-options.js";
 import type { Element } from "../xml/element.js";
 import type { Handler } from "./handler.js";
 

@@ -1,8 +1,8 @@
-import type { Context } from "../router/behaviour.js";
-import type { ConnectedEvent, DisconnectedEvent, Via } from "../router/events.js";
+import type { Context } from "../contract/behaviour.js";
+import type { ConnectedEvent, DisconnectedEvent, Via } from "../contract/events.js";
 import type { StanzaKind } from "../stanza/head.js";
 import type { Element } from "../xml/element.js";
-import type { DiscoInfo, DiscoItem } from "./disco.js";
+import type { DiscoInfo, DiscoItem } from "./disco-types.js";
 
 /** One stanza, as handlers and middleware see it. */
 export interface Call {

@@ -1,12 +1,6 @@
 export { ping, softwareVersion } from "./basics.js";
-export {
-  type DiscoIdentity,
-  type DiscoInfo,
-  type DiscoItem,
-  discovery,
-  parseDiscoInfo,
-  parseDiscoItems,
-} from "./disco.js";
+export { discovery, parseDiscoInfo, parseDiscoItems } from "./disco.js";
+export type { DiscoIdentity, DiscoInfo, DiscoItem } from "./disco-types.js";
 export { buildForm, type FormValues, fillFields } from "./forms/build.js";
 export { checkForm } from "./forms/check.js";
 export type { Field, FieldType, FieldValue, Form } from "./forms/form.js";

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { deliveryOf } from "../router/context.js";
-import { parseOptions } from "../router/parse-options.js";
-import { Recent } from "../router/recent.js";
-import { positiveDuration } from "../router/units.js";
+import { deliveryOf } from "../router/actors/context.js";
 import { bareOf } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
+import { parseOptions } from "../support/parse-options.js";
+import { Recent } from "../support/recent.js";
+import { positiveDuration } from "../support/units.js";
 import type { Middleware } from "./handler.js";
 
 const remembered = z.int().min(2).default(100_000);

@@ -1,7 +1,7 @@
-import type { Behaviour, Context } from "../router/behaviour.js";
-import { deliveryOf } from "../router/context.js";
-import type { ConnectedEvent, DisconnectedEvent, ReceivedEvent } from "../router/events.js";
-import type { Payload } from "../router/packet.js";
+import { Payload } from "../claw-kit/payload.js";
+import type { Behaviour, Context } from "../contract/behaviour.js";
+import type { ConnectedEvent, DisconnectedEvent, ReceivedEvent } from "../contract/events.js";
+import { deliveryOf } from "../router/actors/context.js";
 import { isRequest } from "../stanza/head.js";
 import { StanzaError } from "../stanza/stanza-error.js";
 import { type Element, isElement, xml } from "../xml/element.js";
@@ -45,7 +45,7 @@ export function mux(handlers: readonly Handlers[] = [], { middleware = [], actor
   }
 
   function dispatch({ packet, via }: ReceivedEvent, ctx: Context): Awaitable<void> {
-    const { head } = packet as Payload;
+    const { head } = Payload.of(packet);
     if (!head) throw new StanzaError("bad-request", { text: "This is no stanza" });
     const stanza = packet.xml as Element;
     const { handler, payload } = table.find(stanza, head);

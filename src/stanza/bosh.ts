@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import { type Attributes, xml } from "../xml/element.js";
 import { writeStartTag } from "../xml/write.js";
 import { NS_BOSH, NS_XBOSH } from "./namespaces.js";
-import { qualified } from "./neutral.js";
+import { withClientNamespace } from "./neutral.js";
 
 export const BOSH_CONTENT_TYPE = "text/xml; charset=utf-8";
 
@@ -10,7 +10,7 @@ export const BOSH_CONTENT_TYPE = "text/xml; charset=utf-8";
 export function boshBody(attrs: Attributes, elements: readonly string[] = []): string {
   const usesPrefix = Object.keys(attrs).some((name) => name.startsWith("xmpp:"));
   const body = xml("body", { xmlns: NS_BOSH, "xmlns:xmpp": usesPrefix ? NS_XBOSH : undefined, ...attrs });
-  return `${writeStartTag(body)}${elements.map(qualified).join("")}</body>`;
+  return `${writeStartTag(body)}${elements.map(withClientNamespace).join("")}</body>`;
 }
 
 /** What the first request of a session says. */

@@ -1,8 +1,8 @@
 import type { JXT, Stanzas } from "stanza";
+import { requireOptional } from "../support/optional.js";
 import { JsonFormError } from "./from-json.js";
 import { isStanzaKind, type StanzaKind } from "./head.js";
-import { qualified } from "./neutral.js";
-import { requireOptional } from "./optional.js";
+import { withClientNamespace } from "./neutral.js";
 
 type Fields = Record<string, unknown>;
 
@@ -21,7 +21,7 @@ export function loadJxt(): NonNullable<typeof loaded> {
 /** StanzaJS's JSON. It does not say which kind of stanza it is, so `stanza` is added where that cannot be told. */
 export function toJxt(markup: string): string {
   const { registry, parse } = loadJxt();
-  const element = parse(qualified(markup));
+  const element = parse(withClientNamespace(markup));
   const json: Fields | undefined = registry.import(element);
   if (!json) throw new JsonFormError(`StanzaJS has no definition for <${element.name}>; use the format json`);
   const unclear = isStanzaKind(element.name) && kindOf(json) !== element.name;

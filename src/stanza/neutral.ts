@@ -51,7 +51,7 @@ function usesPrefix(element: Element, prefix: string): boolean {
 }
 
 /** For WebSocket and BOSH, where a stanza has no stream to take its namespace from (RFC 7395 §3.3.3). */
-export function qualified(markup: string): string {
+export function withClientNamespace(markup: string): string {
   const [tag, kind] = /^<(message|presence|iq)(?:\s+[^\s=/>]+\s*=\s*(?:"[^"]*"|'[^']*'))*/.exec(markup) ?? [];
   if (!tag || !kind || /\sxmlns\s*=/.test(tag.replace(/"[^"]*"|'[^']*'/g, ""))) return markup;
   return `<${kind} xmlns="${NS_CLIENT}"${markup.slice(kind.length + 1)}`;

@@ -5,5 +5,6 @@ export { createHarness, type Harness, type HarnessOptions } from "./harness/harn
 export type { Sent } from "./harness/memory-claw.js";
 export { matches, type Pattern } from "./match/pattern.js";
 export { runScenario, ScenarioError, type ScenarioOptions } from "./scenario/run.js";
+export type { Stub } from "./stub/handle.js";
 export type { StubOptions } from "./stub/options.js";
-export { type Stub, startStub } from "./stub/stub.js";
+export { startStub } from "./stub/stub.js";

@@ -57,6 +57,14 @@ export function clone(element: Element): Element {
   );
 }
 
+/** Returns a copy of the root with other attributes. It shares its children with the original. */
+export function withAttrs(element: Element, attrs: Readonly<Record<string, string | undefined>>): Element {
+  const copy = new Element(element.name, element.attrs);
+  for (const name in attrs) if (attrs[name] !== undefined) copy.attrs[name] = attrs[name];
+  copy.children = element.children;
+  return copy;
+}
+
 /** A copy that stands alone: it declares the prefixes that its ancestors did. */
 export function detached(element: Element): Element {
   const copy = clone(element);

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
-import type { Claw, ClawSettings, Format, MessageHeaders } from "snatch-router";
+import type { Claw, ClawSettings, Format, MessageHeaders } from "snatch-router/claw";
 
 export interface __PascalName__Options {
   readonly host?: string;

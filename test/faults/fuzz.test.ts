@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { JidError, jid, parseXml, tryJid, writeXml, XmlError } from "snatch-router";
 import { expect, it } from "vitest";
 import { FrameReader, FramingError } from "../../claws/http/long-poll/frames.js";
-import { Payload } from "../../src/router/packet.js";
+import { Payload } from "../../src/claw-kit/payload.js";
 import { JsonFormError } from "../../src/stanza/from-json.js";
 import { normaliseJid } from "../../src/stanza/jid.js";
 import { DEFAULT_LIMITS } from "../../src/xml/limits.js";

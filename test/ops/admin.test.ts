@@ -58,7 +58,7 @@ it("keeps out other pages, other names and callers with no token", async () => {
 it("taps traffic only while someone watches, and shows a sample of a flood, masked", async () => {
   const { claw, router, url } = await withAdmin();
   await router.ready();
-  expect(router.monitor.tap).toBeUndefined();
+  expect(router.parts.monitor.tap).toBeUndefined();
   const [response] = await once(get(`${url}console/feed?filter=NEEDLE`), "response");
   let text = "";
   response.on("data", (data) => {
@@ -79,7 +79,7 @@ it("taps traffic only while someone watches, and shows a sample of a flood, mask
     "<message>\n  <body>needle</body>\n  <password>***</password>\n</message>",
   ]);
   response.destroy();
-  await until(() => router.monitor.tap === undefined);
+  await until(() => router.parts.monitor.tap === undefined);
 });
 
 describeWith(["promtool"], "the metrics", () => {

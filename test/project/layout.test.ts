@@ -10,25 +10,54 @@ const sources = ["src", "claws", "cli"].flatMap((top) =>
     .map((file) => join(top, file)),
 );
 
-const importsOf = (file) =>
-  [...readFileSync(join(ROOT, file), "utf8").matchAll(/(?:from |import\()"(\.[^"]*)"/g)].map(([, target]) =>
-    join(dirname(file), target),
-  );
-
-const LAYERS = ["src/xml/", "src/stanza/", "src/router/", "src/", "claws/", "cli/"];
-const layerOf = (file) => LAYERS.findIndex((layer) => file.startsWith(layer));
-const clawOf = (file) => /^claws\/([^/]+)/.exec(file)?.[1];
-
-it("imports in one direction, and from no claw to another", () => {
-  const wrong = (from, to) =>
-    layerOf(to) > layerOf(from) || (clawOf(from) && clawOf(to) && clawOf(from) !== clawOf(to));
-  expect(
-    sources.flatMap((from) =>
-      importsOf(from)
-        .filter((to) => wrong(from, to))
-        .map((to) => `${from} → ${to}`),
+/** Each file with the files that it imports, for their types or their values. */
+const imports = new Map(
+  sources.map((file) => [
+    file,
+    [...readFileSync(join(ROOT, file), "utf8").matchAll(/(?:from |import ?\(?)"(\.[^"]*)\.js"/g)].map(
+      ([, target]) => `${join(dirname(file), target)}.ts`,
     ),
-  ).toEqual([]);
+  ]),
+);
+
+const importsThat = (isWrong) =>
+  [...imports].flatMap(([from, targets]) => targets.filter((to) => isWrong(from, to)).map((to) => `${from} → ${to}`));
+
+const LAYERS = [
+  /^src\/support\//,
+  /^src\/xml\//,
+  /^src\/stanza\//,
+  /^src\/contract\//,
+  /^src\/(claw-kit|net|http)\//,
+  /^src\/router\//,
+  /^src\//,
+  /^claws\//,
+  /^cli\//,
+];
+const layerOf = (file) => LAYERS.findIndex((layer) => layer.test(file));
+const clawOf = (file) => /^claws\/([^/]+)/.exec(file)?.[1];
+const PUBLIC = ["src/claw-kit/index.ts", "src/index.ts", "src/services/index.ts"];
+
+it("imports in one direction", () => {
+  expect(importsThat((from, to) => layerOf(to) > layerOf(from))).toEqual([]);
+});
+
+it("builds each claw from public exports and its own files alone", () => {
+  expect(importsThat((from, to) => clawOf(from) && clawOf(from) !== clawOf(to) && !PUBLIC.includes(to))).toEqual([]);
+});
+
+it("has no import circle, not even of types", () => {
+  const circles = [];
+  const done = new Set();
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(" → "));
+    else if (!done.has(file)) {
+      for (const target of imports.get(file)) visit(target, [...path, file]);
+      done.add(file);
+    }
+  };
+  for (const file of sources) visit(file, []);
+  expect(circles).toEqual([]);
 });
 
 it("loads no client library with the root", async () => {

@@ -2,7 +2,7 @@ import { EventEmitter } from "node:events";
 import { createRouter, listener, message, OptionsError } from "snatch-router";
 import { describe, expect, it } from "vitest";
 import { createActor, fromTransition } from "xstate";
-import { deferred } from "../../src/router/timing.js";
+import { deferred } from "../../src/support/timing.js";
 import { bodyOf, chat, fakeClaw, query } from "../support/fake-claw.js";
 import { onReceived, readyRouter, testRouter } from "../support/router.js";
 import { until } from "../support/until.js";

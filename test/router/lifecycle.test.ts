@@ -1,6 +1,6 @@
 import { LinkError, message, PermanentError } from "snatch-router";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { deferred } from "../../src/router/timing.js";
+import { deferred } from "../../src/support/timing.js";
 import { chat, fakeClaw } from "../support/fake-claw.js";
 import { onReceived, readyRouter, testRouter } from "../support/router.js";
 import { until } from "../support/until.js";

@@ -1,6 +1,6 @@
 import { iq, LinkError, TimeoutError } from "snatch-router";
 import { describe, expect, it } from "vitest";
-import { deferred } from "../../src/router/timing.js";
+import { deferred } from "../../src/support/timing.js";
 import { bodyOf, chat, fakeClaw } from "../support/fake-claw.js";
 import { onReceived, readyRouter } from "../support/router.js";
 

@@ -1,6 +1,6 @@
 import { message, PermanentError, xml } from "snatch-router";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { Routes } from "../../src/router/routes.js";
+import { Routes } from "../../src/router/routing/routes.js";
 import { chat, fakeClaw } from "../support/fake-claw.js";
 import { onReceived, readyRouter } from "../support/router.js";
 

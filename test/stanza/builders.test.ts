@@ -12,7 +12,7 @@ import {
   xml,
 } from "snatch-router";
 import { describe, expect, it } from "vitest";
-import { Payload } from "../../src/router/packet.js";
+import { Payload } from "../../src/claw-kit/payload.js";
 
 const request = parseXml('<iq type="get" id="k7" from="mina@chat.test" to="gw.test"><q xmlns="urn:q"/></iq>');
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { parseXml } from "snatch-router";
 import { describe, expect, it } from "vitest";
-import { Payload } from "../../src/router/packet.js";
+import { Payload } from "../../src/claw-kit/payload.js";
 import { DEFAULT_LIMITS } from "../../src/xml/limits.js";
 import { stanzaText } from "../support/generated-xml.js";
 

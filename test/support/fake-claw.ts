@@ -1,4 +1,4 @@
-import { deferred } from "../../src/router/timing.js";
+import { deferred } from "../../src/support/timing.js";
 
 /** A claw that a test steers by hand. As a `broker` it redelivers and dead-letters; otherwise it is like XMPP. */
 export function fakeClaw({ broker = false, format = "xml", confirmsAtOnce = true, jid = undefined, ...settings } = {}) {

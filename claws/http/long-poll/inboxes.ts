@@ -1,6 +1,4 @@
-import type { ClawHost } from "../../../src/router/claw.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import { bareOf } from "../../../src/stanza/jid.js";
+import { bareOf, type ClawHost, PermanentError } from "../../../src/claw-kit/index.js";
 import { Inbox, type Item } from "./inbox.js";
 import type { ResolvedLongPollOptions } from "./options.js";
 

@@ -1,7 +1,4 @@
-import { listen } from "../../../src/http/listener.js";
-import type { Claw } from "../../../src/router/claw.js";
-import { settingsOf } from "../../../src/router/claw-settings.js";
-import { parseOptions } from "../../../src/router/parse-options.js";
+import { type Claw, listen, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
 import { type LongPollOptions, longPollOptions } from "./options.js";
 import { type Bookmark, Poller } from "./poller.js";
 import { PollServer } from "./server.js";

@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { jidOption } from "../../../src/router/router-settings.js";
-import { positiveDuration, size } from "../../../src/router/units.js";
+import { jidOption, positiveDuration, sizeOption } from "../../../src/claw-kit/index.js";
 import { checkRoles, httpOptions } from "../options.js";
 
 export const longPollOptions = httpOptions("/poll")
@@ -9,13 +8,13 @@ export const longPollOptions = httpOptions("/poll")
     inbox: z
       .strictObject({
         count: z.int().min(1).default(1000),
-        bytes: size.prefault("4MiB"),
+        bytes: sizeOption.prefault("4MiB"),
         expiry: positiveDuration.prefault("5m"),
       })
       .prefault({})
       .describe("How much is kept for one JID, and for how long after its last poll"),
     inboxes: z
-      .strictObject({ count: z.int().min(1).default(10_000), bytes: size.prefault("256MiB") })
+      .strictObject({ count: z.int().min(1).default(10_000), bytes: sizeOption.prefault("256MiB") })
       .prefault({})
       .describe("How many inboxes there may be, and how much they may hold together"),
     confirmByCursor: z.boolean().default(false).describe("Confirm a send only when its client has polled past it"),

@@ -1,10 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Dispatcher } from "undici";
-import { readUpTo } from "../../../src/http/client.js";
-import type { ClawHost, Link, Outgoing } from "../../../src/router/claw.js";
-import { PermanentError, toError } from "../../../src/router/errors.js";
-import { Room } from "../../../src/router/room.js";
-import { backoff } from "../../../src/router/timing.js";
+import {
+  backoff,
+  type ClawHost,
+  type Link,
+  type Outgoing,
+  PermanentError,
+  PrefetchWindow,
+  readLimited,
+  toError,
+} from "../../../src/claw-kit/index.js";
 import { Poster } from "../poster.js";
 import { FrameReader } from "./frames.js";
 import type { ResolvedLongPollOptions } from "./options.js";
@@ -27,7 +32,7 @@ export class Poller implements Link {
   readonly #bookmark: Bookmark;
   readonly #url: URL;
   readonly #poster: Poster;
-  readonly #room: Room;
+  readonly #window: PrefetchWindow;
 
   constructor(host: ClawHost, options: ResolvedLongPollOptions & { readonly url: string }, bookmark: Bookmark) {
     this.#host = host;
@@ -36,7 +41,7 @@ export class Poller implements Link {
     this.#url = new URL(options.url);
     if (options.jid !== undefined) this.#url.searchParams.set("jid", options.jid);
     this.#poster = new Poster(host, { ...options, url: this.#url.href, method: "POST", connections: 2 });
-    this.#room = new Room(1, host.signal);
+    this.#window = new PrefetchWindow(1, host.signal);
   }
 
   async start(): Promise<this> {
@@ -50,16 +55,16 @@ export class Poller implements Link {
   }
 
   pause(): void {
-    this.#room.pause();
+    this.#window.pause();
   }
 
   resume(): void {
-    this.#room.resume();
+    this.#window.resume();
   }
 
   /** One more request tells the server how far this client got. */
   async close(): Promise<void> {
-    this.#room.close();
+    this.#window.close();
     if (this.#options.framing === "cursor") await (await this.#request(0)).body.dump();
   }
 
@@ -69,8 +74,8 @@ export class Poller implements Link {
       const count = await (framing === "cursor" ? this.#readBatch(response) : this.#readFrames(response));
       futile = count === 0 && Date.now() - began < Math.min(TOO_SOON, wait / 2) ? futile + 1 : 0;
       if (futile > 0) await sleep(backoff(futile, reconnect), undefined, { signal: this.#host.signal });
-      await this.#room.opens();
-      if (this.#room.closed) return;
+      await this.#window.whenFree();
+      if (this.#window.closed) return;
       began = Date.now();
     }
   }
@@ -98,10 +103,10 @@ export class Poller implements Link {
   }
 
   async #readBatch({ body }: Dispatcher.ResponseData): Promise<number> {
-    const whole = await readUpTo(body, 8 * Math.max(this.#host.limits.maxSize, 1024 * 1024));
+    const whole = await readLimited(body, 8 * Math.max(this.#host.limits.maxSize, 1024 * 1024));
     const batch = pollResponse.safeParse(parseJson(whole)).data;
     if (!batch) throw new Error('the response is not a poll\'s, or is too large; check "url" and "framing"');
-    if (this.#room.closed) return 0;
+    if (this.#window.closed) return 0;
     if (batch.reset) this.#host.log.warn("the server has lost this client's inbox; messages may have been missed");
     this.#bookmark.cursor = batch.cursor;
     for (const incoming of incomingOf(batch)) this.#host.receive(incoming);
@@ -119,7 +124,7 @@ export class Poller implements Link {
     try {
       for await (const chunk of body) {
         frames.write(chunk);
-        await this.#room.opens();
+        await this.#window.whenFree();
       }
     } finally {
       if (frames.inFrame) dropped("the response ended inside a frame");

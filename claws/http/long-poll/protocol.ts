@@ -1,7 +1,5 @@
 import { z } from "zod";
-import type { Incoming, Outgoing } from "../../../src/router/claw.js";
-import { sentHeaders } from "../../../src/router/headers.js";
-import { FORMATS, type Format } from "../../../src/router/packet.js";
+import { FORMATS, type Format, type Incoming, type Outgoing, sentHeaders } from "../../../src/claw-kit/index.js";
 
 /** The body of a poll's response. */
 export const pollResponse = z.object({

@@ -1,10 +1,18 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Tokens } from "../../../src/http/guard.js";
-import { HttpError, refuse, respond, unavailable } from "../../../src/http/respond.js";
-import type { ClawHost, Link, Outgoing, Receipt } from "../../../src/router/claw.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import { deferred } from "../../../src/router/timing.js";
-import { normaliseJid } from "../../../src/stanza/jid.js";
+import {
+  type ClawHost,
+  deferred,
+  HttpError,
+  type Link,
+  normaliseJid,
+  type Outgoing,
+  PermanentError,
+  type Receipt,
+  refuse,
+  respond,
+  serviceUnavailable,
+  type Tokens,
+} from "../../../src/claw-kit/index.js";
 import { Caller, callersOf } from "../caller.js";
 import { Entrance } from "../entrance.js";
 import { readPosted } from "../posted.js";
@@ -33,7 +41,7 @@ export class PollServer implements Link {
 
   handle(request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> {
     const caller = this.#callers.grantOf(request) ?? Caller.LOCAL;
-    if (this.#closed) throw unavailable("the service is stopping");
+    if (this.#closed) throw serviceUnavailable("the service is stopping");
     if (request.method === "GET") return this.#poll(response, url.searchParams, caller);
     if (request.method === "POST") return this.#post(request, response, url, caller);
     throw new HttpError(405, "GET messages here, or POST one", { allow: "GET, POST" });
@@ -70,7 +78,7 @@ export class PollServer implements Link {
     if (jid === undefined) throw new HttpError(400, "say whose messages you want, with ?jid=");
     if (!(wait >= 0)) throw new HttpError(400, '"wait" must be a number of milliseconds');
     const inbox = this.#inboxes.forPoll(jid);
-    if (!inbox) throw unavailable("there are too many clients");
+    if (!inbox) throw serviceUnavailable("there are too many clients");
     this.#entrance.track(response);
     const announced = this.#host.reaches(jid);
     if (announced) await announced;

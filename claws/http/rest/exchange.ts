@@ -1,11 +1,20 @@
 import type { ServerResponse } from "node:http";
-import { type HttpHeaders, toHttpHeaders } from "../../../src/http/headers.js";
-import { HttpError, refuse, respond } from "../../../src/http/respond.js";
-import type { Failure, Outgoing, Receipt } from "../../../src/router/claw.js";
-import { CONTENT_TYPES } from "../../../src/router/headers.js";
-import { Payload } from "../../../src/router/packet.js";
-import { bounce } from "../../../src/stanza/builders.js";
-import { isAnswer, isRequest, mayBounce } from "../../../src/stanza/head.js";
+import {
+  bounce,
+  CONTENT_TYPES,
+  type Failure,
+  HttpError,
+  type HttpHeaders,
+  isAnswer,
+  isRequest,
+  mayBounce,
+  type Outgoing,
+  Payload,
+  type Receipt,
+  refuse,
+  respond,
+  toHttpHeaders,
+} from "../../../src/claw-kit/index.js";
 import type { Posted } from "../posted.js";
 import { statusFor } from "../status.js";
 
@@ -27,7 +36,7 @@ export class Exchange implements Receipt {
   /** False if the response cannot carry it: it has gone, holds a reply already, or is kept for an iq's answer. */
   reply(message: Outgoing): boolean {
     const { format, head } = this.posted.payload;
-    const packet = message.packet as Payload;
+    const packet = Payload.of(message.packet);
     if (this.#reply || this.#response.headersSent || (isRequest(head) && !isAnswer(packet.head))) return false;
     this.#reply = { packet: packet.as(format), headers: toHttpHeaders(message.headers) };
     if (this.#handled) this.#respond(200);

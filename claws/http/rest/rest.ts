@@ -1,14 +1,21 @@
-import type { Answer } from "../../../src/http/client.js";
-import { fromHttpHeaders, STATUS_HEADER } from "../../../src/http/headers.js";
-import { listen } from "../../../src/http/listener.js";
-import type { Claw, ClawHost, Link, Outgoing } from "../../../src/router/claw.js";
-import { settingsOf } from "../../../src/router/claw-settings.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import type { MessageHeaders } from "../../../src/router/events.js";
-import { HOPS_HEADER } from "../../../src/router/headers.js";
-import { type Format, Payload } from "../../../src/router/packet.js";
-import { parseOptions } from "../../../src/router/parse-options.js";
-import { charsetOf } from "../../../src/xml/encoding.js";
+import {
+  type Claw,
+  type ClawHost,
+  charsetOf,
+  type Format,
+  fromHttpHeaders,
+  HOPS_HEADER,
+  type HttpResponse,
+  type Link,
+  listen,
+  type MessageHeaders,
+  type Outgoing,
+  Payload,
+  PermanentError,
+  parseOptions,
+  STATUS_HEADER,
+  settingsOf,
+} from "../../../src/claw-kit/index.js";
 import { formatOf } from "../posted.js";
 import { Poster } from "../poster.js";
 import { type ResolvedRestOptions, type RestOptions, restOptions } from "./options.js";
@@ -68,7 +75,7 @@ async function openRest(host: ClawHost, options: ResolvedRestOptions): Promise<L
 }
 
 /** A response is reported whatever it holds: as a stanza if it is one, else raw. */
-function payloadOf({ body, headers }: Answer, format: Format, { limits }: ClawHost): Payload {
+function payloadOf({ body, headers }: HttpResponse, format: Format, { limits }: ClawHost): Payload {
   const contentType = headers["content-type"]?.toString();
   try {
     const payload = Payload.decode(body, formatOf(contentType, format), limits, charsetOf(contentType));

@@ -1,9 +1,13 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Tokens } from "../../../src/http/guard.js";
-import { HttpError, unavailable } from "../../../src/http/respond.js";
-import type { ClawHost, Outgoing } from "../../../src/router/claw.js";
-import { normaliseJid } from "../../../src/stanza/jid.js";
+import {
+  type ClawHost,
+  HttpError,
+  normaliseJid,
+  type Outgoing,
+  serviceUnavailable,
+  type Tokens,
+} from "../../../src/claw-kit/index.js";
 import { Caller, callersOf } from "../caller.js";
 import { Entrance } from "../entrance.js";
 import { readPosted } from "../posted.js";
@@ -52,7 +56,7 @@ export class RestServer {
   }
 
   async close(): Promise<void> {
-    for (const exchange of this.#open.values()) exchange.refuse(unavailable("the service is stopping"));
+    for (const exchange of this.#open.values()) exchange.refuse(serviceUnavailable("the service is stopping"));
     await this.entrance.close();
   }
 }

@@ -1,9 +1,7 @@
 import { connect, isIP, Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import kafkajs, { type Admin, type ISocketFactory, type Kafka, type RetryOptions, type SASLOptions } from "kafkajs";
-import { explainTls, readTls } from "../../../src/net/tls.js";
-import type { ClawHost } from "../../../src/router/claw.js";
-import { PermanentError } from "../../../src/router/errors.js";
+import { type ClawHost, explainTls, PermanentError, readTls } from "../../../src/claw-kit/index.js";
 import { brokersOf, type ResolvedKafkaOptions } from "../options.js";
 import { addCodecs } from "./codecs.js";
 import { explain } from "./errors.js";

@@ -1,8 +1,7 @@
 import { createRequire } from "node:module";
 import { decompress as unzstd } from "fzstd";
 import kafkajs from "kafkajs";
-import { messageOf, PermanentError } from "../../../src/router/errors.js";
-import { asBuffer } from "../../../src/xml/encoding.js";
+import { asBuffer, messageOf, PermanentError } from "../../../src/claw-kit/index.js";
 
 type Decompress = (data: Buffer) => Uint8Array;
 

@@ -1,4 +1,4 @@
-import { PermanentError, toError } from "../../../src/router/errors.js";
+import { PermanentError, toError } from "../../../src/claw-kit/index.js";
 
 interface Wrapper extends Error {
   readonly type?: string;

@@ -1,5 +1,5 @@
 import kafkajs, { type Cluster, type Consumer, type PartitionAssigner } from "kafkajs";
-import { TimeoutError } from "../../../src/router/errors.js";
+import { TimeoutError } from "../../../src/claw-kit/index.js";
 import { groupOf, type ResolvedKafkaOptions, topicsOf } from "../options.js";
 import type { Client } from "./client.js";
 import { explain } from "./errors.js";

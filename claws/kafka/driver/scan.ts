@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { deferred } from "../../../src/router/timing.js";
+import { deferred } from "../../../src/claw-kit/index.js";
 import type { Client } from "./client.js";
 import { explain } from "./errors.js";
 import type { Fetched, Position } from "./types.js";

@@ -1,5 +1,4 @@
-import type { Route, RouteTable } from "../../../src/router/route-store.js";
-import { type Deferred, deferred, within } from "../../../src/router/timing.js";
+import { type Deferred, deferred, type Route, type RouteTable, within } from "../../../src/claw-kit/index.js";
 import type { Connection } from "../connection.js";
 import type { Keys } from "./keys.js";
 

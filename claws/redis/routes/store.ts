@@ -1,9 +1,15 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import type { ClawHost, Link, Receipt } from "../../../src/router/claw.js";
-import { parseOptions } from "../../../src/router/parse-options.js";
-import { Room } from "../../../src/router/room.js";
-import type { RouteSharing, RouteStore, RouteTable } from "../../../src/router/route-store.js";
+import {
+  type ClawHost,
+  type Link,
+  PrefetchWindow,
+  parseOptions,
+  type Receipt,
+  type RouteSharing,
+  type RouteStore,
+  type RouteTable,
+} from "../../../src/claw-kit/index.js";
 import { Connection, explain } from "../connection.js";
 import { deadLetterFields, type Fields, fieldsOf, incomingOf } from "../entries.js";
 import { type RedisRouteStoreOptions, type ResolvedRouteStoreOptions, routeStoreOptions } from "../options.js";
@@ -40,7 +46,7 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
     const failed = (error: unknown): void => host.lost(explain(error));
     const redis = await Connection.open(options, host);
     const reader = await Connection.open(options, host, beat);
-    const room = new Room(PREFETCH, signal);
+    const window = new PrefetchWindow(PREFETCH, signal);
     const openedAt = Date.now();
     const routes = new Directory({
       redis,
@@ -61,7 +67,7 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
     const receiptFor = (id: Buffer, fields: Fields): Receipt => {
       const ack = (): void => {
         redis.call("XDEL", [inbox, id]).catch(failed);
-        room.release();
+        window.release();
       };
       return {
         ack,
@@ -71,15 +77,15 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
     };
     // An entry is deleted once it is handled, so a new link reads the inbox from its beginning.
     async function read(after: Buffer | string = "0"): Promise<void> {
-      while (!room.closed) {
-        const streams = room.free > 0 ? [keys.changes, inbox, routes.cursor, after] : [keys.changes, routes.cursor];
-        const limits = ["COUNT", room.free || PREFETCH, "BLOCK", room.free > 0 ? beat : LOOK_AGAIN];
+      while (!window.closed) {
+        const streams = window.free > 0 ? [keys.changes, inbox, routes.cursor, after] : [keys.changes, routes.cursor];
+        const limits = ["COUNT", window.free || PREFETCH, "BLOCK", window.free > 0 ? beat : LOOK_AGAIN];
         for (const [stream, entries] of (await reader.call<Read>("XREAD", [...limits, "STREAMS", ...streams])) ?? []) {
           for (const [id, fields] of entries) {
             if (String(stream) === keys.changes) routes.take(id, fields);
             else {
               after = id;
-              room.take();
+              window.take();
               const receipt = receiptFor(id, fields);
               host.receive(incomingOf(fields, inbox, receipt) ?? { payload: "", receipt });
             }
@@ -87,7 +93,7 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
         }
       }
     }
-    read().catch((error) => room.closed || failed(error));
+    read().catch((error) => window.closed || failed(error));
 
     return {
       send: (message) =>
@@ -97,10 +103,10 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
             failed(error);
             throw explain(error);
           }),
-      pause: () => room.pause(),
-      resume: () => room.resume(),
+      pause: () => window.pause(),
+      resume: () => window.resume(),
       async close() {
-        room.close();
+        window.close();
         clearInterval(timer);
         await routes.flush();
         await rollCall.leave(redis);

@@ -1,8 +1,12 @@
-import { Queue } from "../../../src/router/queue.js";
-import { oncePerTick } from "../../../src/router/tick-batch.js";
-import { type Deferred, deferred } from "../../../src/router/timing.js";
-import { StreamError } from "../../../src/stanza/stream-error.js";
-import { type Element, xml } from "../../../src/xml/element.js";
+import {
+  type Deferred,
+  deferred,
+  type Element,
+  oncePerTick,
+  Queue,
+  StreamError,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import type { Confirmer } from "../stream/round-trip.js";
 import type { XmppStream } from "../stream/stream.js";
 import { type Ledger, NS_SM } from "./ledger.js";

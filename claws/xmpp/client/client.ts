@@ -1,6 +1,4 @@
-import type { Claw } from "../../../src/router/claw.js";
-import { settingsOf } from "../../../src/router/claw-settings.js";
-import { parseOptions } from "../../../src/router/parse-options.js";
+import { type Claw, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
 import { establish } from "./establish.js";
 import { ClientLink } from "./link.js";
 import { Memory } from "./memory.js";

@@ -1,7 +1,14 @@
-import { iq, presence } from "../../../src/stanza/builders.js";
-import { type Jid, jid } from "../../../src/stanza/jid.js";
-import { NS_ROSTER } from "../../../src/stanza/namespaces.js";
-import { type Attributes, type Child, type Element, xml } from "../../../src/xml/element.js";
+import {
+  type Attributes,
+  type Child,
+  type Element,
+  iq,
+  type Jid,
+  jid,
+  NS_ROSTER,
+  presence,
+  xml,
+} from "../../../src/claw-kit/index.js";
 
 type Contact = string | Jid;
 

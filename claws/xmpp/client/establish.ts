@@ -1,9 +1,14 @@
 import { setMaxListeners } from "node:events";
-import type { ClawHost } from "../../../src/router/claw.js";
-import { messageOf, PermanentError, TimeoutError, toError } from "../../../src/router/errors.js";
-import { jid } from "../../../src/stanza/jid.js";
-import { StreamError } from "../../../src/stanza/stream-error.js";
-import type { Element } from "../../../src/xml/element.js";
+import {
+  type ClawHost,
+  type Element,
+  jid,
+  messageOf,
+  PermanentError,
+  StreamError,
+  TimeoutError,
+  toError,
+} from "../../../src/claw-kit/index.js";
 import { XmppStream } from "../stream/stream.js";
 import { LoginRefused } from "./features/sasl.js";
 import type { Established } from "./link.js";

@@ -1,5 +1,4 @@
-import type { Outgoing, Receipt } from "../../../src/router/claw.js";
-import { Queue } from "../../../src/router/queue.js";
+import { type Outgoing, Queue, type Receipt } from "../../../src/claw-kit/index.js";
 
 export const NS_SM = "urn:xmpp:sm:3";
 

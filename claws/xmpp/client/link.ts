@@ -1,14 +1,22 @@
-import type { ClawHost, Outgoing } from "../../../src/router/claw.js";
-import { PermanentError, TimeoutError } from "../../../src/router/errors.js";
-import type { Payload } from "../../../src/router/packet.js";
-import { deferred } from "../../../src/router/timing.js";
-import { iq, presence } from "../../../src/stanza/builders.js";
-import { isStanzaKind } from "../../../src/stanza/head.js";
-import { bareOf, domainOf, normaliseJid } from "../../../src/stanza/jid.js";
-import { NS_ROSTER } from "../../../src/stanza/namespaces.js";
-import { StreamError } from "../../../src/stanza/stream-error.js";
-import { type Element, xml } from "../../../src/xml/element.js";
-import type { XmlError } from "../../../src/xml/error.js";
+import {
+  bareOf,
+  type ClawHost,
+  deferred,
+  domainOf,
+  type Element,
+  iq,
+  isStanzaKind,
+  NS_ROSTER,
+  normaliseJid,
+  type Outgoing,
+  Payload,
+  PermanentError,
+  presence,
+  StreamError,
+  TimeoutError,
+  type XmlError,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import { XmppLink } from "../stream/link.js";
 import { outboundMarkup, stanzaHead } from "../stream/outbound.js";
 import { RoundTrip } from "../stream/round-trip.js";
@@ -80,7 +88,7 @@ export class ClientLink extends XmppLink<ClientOptions> {
 
   override send(message: Outgoing): Promise<void> | undefined {
     if (this.#memory.delivered.delete(message)) return undefined;
-    const packet = message.packet as Payload;
+    const packet = Payload.of(message.packet);
     this.stream.write(this.markupOf(message));
     this.#ledger?.wrote(message);
     if (packet.head?.kind === "presence")
@@ -117,9 +125,9 @@ export class ClientLink extends XmppLink<ClientOptions> {
 
   /** A client can send only as itself, and some servers end the stream over any other `from` (RFC 6120 §8.1.2.1). */
   protected markupOf({ packet, to, id }: Pick<Outgoing, "packet" | "to" | "id">): string | Buffer {
-    const head = stanzaHead(packet as Payload);
+    const head = stanzaHead(Payload.of(packet));
     const from = head.from === undefined ? undefined : this.jid;
-    return outboundMarkup(packet as Payload, { id: head.id ?? id, from, to: head.to ?? to }, this.options.maxSendSize);
+    return outboundMarkup(Payload.of(packet), { id: head.id ?? id, from, to: head.to ?? to }, this.options.maxSendSize);
   }
 
   protected override writeOwn(markup: string | Buffer): void {

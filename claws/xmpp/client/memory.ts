@@ -1,4 +1,4 @@
-import type { Outgoing } from "../../../src/router/claw.js";
+import type { Outgoing } from "../../../src/claw-kit/index.js";
 import type { Ledger } from "./ledger.js";
 import type { ClientOptions } from "./options.js";
 import type { Endpoint } from "./reach/endpoint.js";

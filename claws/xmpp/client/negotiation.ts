@@ -1,6 +1,5 @@
 import { assign, createActor, fromPromise, setup, toPromise } from "xstate";
-import { PermanentError } from "../../../src/router/errors.js";
-import { type Element, xml } from "../../../src/xml/element.js";
+import { type Element, PermanentError, xml } from "../../../src/claw-kit/index.js";
 import { bind } from "./features/bind.js";
 import { legacyAuth } from "./features/legacy-auth.js";
 import { enable, offersManagement, resume } from "./features/management.js";

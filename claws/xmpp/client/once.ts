@@ -1,10 +1,5 @@
-import type { Claw } from "../../../src/router/claw.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import { listener } from "../../../src/router/listener.js";
-import { type Logger, silent } from "../../../src/router/log.js";
-import { createRouter, type Router } from "../../../src/router/router.js";
-import { deferred } from "../../../src/router/timing.js";
-import type { Element } from "../../../src/xml/element.js";
+import { type Claw, deferred, type Element, type Logger, PermanentError, silent } from "../../../src/claw-kit/index.js";
+import { createRouter, listener, type Router } from "../../../src/index.js";
 import { xmppClient } from "./client.js";
 import type { XmppClientOptions } from "./options.js";
 

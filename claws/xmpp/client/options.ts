@@ -1,9 +1,5 @@
 import { z } from "zod";
-import { tlsFiles } from "../../../src/net/tls.js";
-import { urlOption } from "../../../src/net/url.js";
-import { jidOption } from "../../../src/router/router-settings.js";
-import { port, positiveDuration } from "../../../src/router/units.js";
-import { tryJid } from "../../../src/stanza/jid.js";
+import { jidOption, portOption, positiveDuration, tlsFiles, tryJid, urlOption } from "../../../src/claw-kit/index.js";
 import { streamOptions } from "../stream/options.js";
 
 const TRANSPORTS = ["starttls", "tls", "websocket", "bosh"] as const;
@@ -27,7 +23,7 @@ export const clientOptions = streamOptions("256KiB")
     jid: jidOption.describe("The account, with a resource if you like; a domain alone logs in anonymously"),
     password: z.string().min(1).optional().describe("The account's password"),
     host: z.string().min(1).optional().describe("The server's address; by default it is looked up"),
-    port: port.optional().describe("By default 5222, or 5223 for direct TLS"),
+    port: portOption.optional().describe("By default 5222, or 5223 for direct TLS"),
     url: urlOption(["wss", "https", "ws", "http"], "wss://example.org/xmpp-websocket")
       .optional()
       .describe("A WebSocket or BOSH endpoint, in place of host and port"),

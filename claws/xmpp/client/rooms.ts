@@ -1,6 +1,4 @@
-import { presence } from "../../../src/stanza/builders.js";
-import { bareOf, normaliseJid } from "../../../src/stanza/jid.js";
-import { type Element, xml } from "../../../src/xml/element.js";
+import { bareOf, type Element, normaliseJid, presence, xml } from "../../../src/claw-kit/index.js";
 import type { ClientOptions } from "./options.js";
 
 const NS_MUC = "http://jabber.org/protocol/muc";

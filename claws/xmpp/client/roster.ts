@@ -1,6 +1,4 @@
-import { bareOf, normaliseJid } from "../../../src/stanza/jid.js";
-import { NS_ROSTER } from "../../../src/stanza/namespaces.js";
-import type { Element } from "../../../src/xml/element.js";
+import { bareOf, type Element, NS_ROSTER, normaliseJid } from "../../../src/claw-kit/index.js";
 
 const SUBSCRIPTIONS = ["none", "to", "from", "both"] as const;
 

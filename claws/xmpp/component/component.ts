@@ -1,13 +1,17 @@
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { readTls } from "../../../src/net/tls.js";
-import type { Claw, Outgoing } from "../../../src/router/claw.js";
-import { settingsOf } from "../../../src/router/claw-settings.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import type { Payload } from "../../../src/router/packet.js";
-import { parseOptions } from "../../../src/router/parse-options.js";
-import { domainOf, normaliseJid } from "../../../src/stanza/jid.js";
-import { quote } from "../../../src/xml/error.js";
+import {
+  type Claw,
+  domainOf,
+  normaliseJid,
+  type Outgoing,
+  Payload,
+  PermanentError,
+  parseOptions,
+  quote,
+  readTls,
+  settingsOf,
+} from "../../../src/claw-kit/index.js";
 import { XmppLink } from "../stream/link.js";
 import { outboundMarkup, stanzaHead } from "../stream/outbound.js";
 import { RoundTrip } from "../stream/round-trip.js";
@@ -45,7 +49,7 @@ class ComponentLink extends XmppLink<ComponentOptions> {
   /** A server ends a component's stream over a stanza that lacks `to` or `from`, or whose `from` is foreign. */
   protected markupOf(message: Pick<Outgoing, "packet" | "to" | "id">): string | Buffer {
     const { domain, adjustAttrs, checkFrom, maxSendSize } = this.options;
-    const packet = message.packet as Payload;
+    const packet = Payload.of(message.packet);
     const head = stanzaHead(packet);
     const own = adjustAttrs ? undefined : head;
     const from = own?.from ?? domain;

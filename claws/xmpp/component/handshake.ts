@@ -1,9 +1,12 @@
 import { createHash } from "node:crypto";
-import { PermanentError } from "../../../src/router/errors.js";
-import { NS_COMPONENT } from "../../../src/stanza/namespaces.js";
-import { type StreamCondition, StreamError } from "../../../src/stanza/stream-error.js";
-import { xml } from "../../../src/xml/element.js";
-import { quote } from "../../../src/xml/error.js";
+import {
+  NS_COMPONENT,
+  PermanentError,
+  quote,
+  type StreamCondition,
+  StreamError,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import type { XmppStream } from "../stream/stream.js";
 import type { ComponentOptions } from "./options.js";
 

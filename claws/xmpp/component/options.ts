@@ -1,7 +1,5 @@
 import { z } from "zod";
-import { tlsOption } from "../../../src/net/tls.js";
-import { port } from "../../../src/router/units.js";
-import { tryJid } from "../../../src/stanza/jid.js";
+import { portOption, tlsOption, tryJid } from "../../../src/claw-kit/index.js";
 import { streamOptions } from "../stream/options.js";
 
 const domain = z
@@ -11,7 +9,7 @@ const domain = z
 
 export const componentOptions = streamOptions("512KiB").extend({
   host: z.string().min(1).default("127.0.0.1").describe("The server's address"),
-  port: port.default(5347).describe("The server's port for components"),
+  port: portOption.default(5347).describe("The server's port for components"),
   domain: domain.describe("The component's own domain"),
   secret: z.string().min(1).describe("The secret that the server has for that domain"),
   tls: tlsOption.default(false),

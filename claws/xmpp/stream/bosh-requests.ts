@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Pool } from "undici";
-import { readUpTo } from "../../../src/http/client.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import { backoff } from "../../../src/router/timing.js";
-import { BOSH_CONTENT_TYPE } from "../../../src/stanza/bosh.js";
-import { StreamError } from "../../../src/stanza/stream-error.js";
-import type { Element } from "../../../src/xml/element.js";
-import type { XmlLimits } from "../../../src/xml/limits.js";
+import {
+  BOSH_CONTENT_TYPE,
+  backoff,
+  type Element,
+  PermanentError,
+  readLimited,
+  StreamError,
+  type XmlLimits,
+} from "../../../src/claw-kit/index.js";
 
 const ATTEMPTS = 4;
 const BETWEEN_ATTEMPTS = { min: 50, max: 1000 };
@@ -43,7 +45,7 @@ export class BoshRequests {
           headersTimeout: this.#timeout,
           bodyTimeout: this.#timeout,
         });
-        const content = await readUpTo(response.body, this.#largest);
+        const content = await readLimited(response.body, this.#largest);
         status = response.statusCode;
         if (status === 200 && content) return content;
         throw new Error(content ? `the BOSH server answered with status ${status}` : "a BOSH response is too large");

@@ -1,11 +1,17 @@
 import type { Pool } from "undici";
-import { toError } from "../../../src/router/errors.js";
-import { Queue } from "../../../src/router/queue.js";
-import { oncePerTick } from "../../../src/router/tick-batch.js";
-import { boshBody, boshSessionRequest, firstRid } from "../../../src/stanza/bosh.js";
-import { type Attributes, type Element, xml } from "../../../src/xml/element.js";
-import type { XmlLimits } from "../../../src/xml/limits.js";
-import { StreamParser } from "../../../src/xml/stream-parser.js";
+import {
+  type Attributes,
+  boshBody,
+  boshSessionRequest,
+  type Element,
+  firstRid,
+  oncePerTick,
+  Queue,
+  StreamParser,
+  toError,
+  type XmlLimits,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import { BoshRequests, terminationOf } from "./bosh-requests.js";
 import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 

@@ -1,13 +1,22 @@
-import type { ClawHost, Link, Outgoing, Receipt } from "../../../src/router/claw.js";
-import { Payload } from "../../../src/router/packet.js";
-import { within } from "../../../src/router/timing.js";
-import { bounce } from "../../../src/stanza/builders.js";
-import { headOf, mayBounce } from "../../../src/stanza/head.js";
-import { neutralise } from "../../../src/stanza/neutral.js";
-import { StanzaError } from "../../../src/stanza/stanza-error.js";
-import { type StreamCondition, StreamError } from "../../../src/stanza/stream-error.js";
-import { cleanSpaces, type Element } from "../../../src/xml/element.js";
-import { quote, type XmlError } from "../../../src/xml/error.js";
+import {
+  bounce,
+  type ClawHost,
+  cleanSpaces,
+  type Element,
+  headOf,
+  type Link,
+  mayBounce,
+  neutralise,
+  type Outgoing,
+  Payload,
+  quote,
+  type Receipt,
+  StanzaError,
+  type StreamCondition,
+  StreamError,
+  within,
+  type XmlError,
+} from "../../../src/claw-kit/index.js";
 import { watchLiveness } from "./liveness.js";
 import type { StreamOptions } from "./options.js";
 import type { Confirmer } from "./round-trip.js";

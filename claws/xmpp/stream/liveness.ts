@@ -1,5 +1,4 @@
-import type { ClawHost } from "../../../src/router/claw.js";
-import { TimeoutError } from "../../../src/router/errors.js";
+import { type ClawHost, TimeoutError } from "../../../src/claw-kit/index.js";
 import type { StreamOptions } from "./options.js";
 import type { XmppStream } from "./stream.js";
 

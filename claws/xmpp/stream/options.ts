@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { clawSettings } from "../../../src/router/claw-settings.js";
-import { positiveDuration, size } from "../../../src/router/units.js";
+import { clawSettings, positiveDuration, sizeOption } from "../../../src/claw-kit/index.js";
 
 const heartbeat = z.strictObject({
   interval: positiveDuration.prefault("30s"),
@@ -19,7 +18,9 @@ export const streamOptions = (maxSendSize: string) =>
       .default(false)
       .describe("Write a line feed after this long without traffic"),
     trimmed: z.boolean().default(false).describe("Remove whitespace-only text from incoming stanzas"),
-    maxSendSize: size.prefault(maxSendSize).describe("The largest stanza that is sent; keep it at the server's limit"),
+    maxSendSize: sizeOption
+      .prefault(maxSendSize)
+      .describe("The largest stanza that is sent; keep it at the server's limit"),
     logTraffic: z.boolean().default(false).describe("Log every element, with secrets masked"),
   });
 

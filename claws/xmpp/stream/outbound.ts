@@ -1,12 +1,15 @@
 import { isAscii } from "node:buffer";
-import { withAttrs } from "../../../src/router/compose.js";
-import { PermanentError } from "../../../src/router/errors.js";
-import type { Payload } from "../../../src/router/packet.js";
-import type { StanzaHead } from "../../../src/stanza/head.js";
-import { normaliseJid } from "../../../src/stanza/jid.js";
-import type { Element } from "../../../src/xml/element.js";
-import { quote } from "../../../src/xml/error.js";
-import { escapeAttribute, writeXml } from "../../../src/xml/write.js";
+import {
+  type Element,
+  escapeAttribute,
+  normaliseJid,
+  type Payload,
+  PermanentError,
+  quote,
+  type StanzaHead,
+  withAttrs,
+  writeXml,
+} from "../../../src/claw-kit/index.js";
 
 /** The addressing that a stanza is to leave with. `undefined` keeps what it has. */
 export type Addressing = Readonly<Record<"id" | "from" | "to", string | undefined>>;

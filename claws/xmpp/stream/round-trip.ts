@@ -1,8 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { oncePerTick } from "../../../src/router/tick-batch.js";
-import { type Deferred, deferred } from "../../../src/router/timing.js";
-import { NS_PING } from "../../../src/stanza/namespaces.js";
-import { type Element, xml } from "../../../src/xml/element.js";
+import { type Deferred, deferred, type Element, NS_PING, oncePerTick, xml } from "../../../src/claw-kit/index.js";
 import type { XmppStream } from "./stream.js";
 
 /** Proves that the server has taken what was written. */

@@ -1,11 +1,15 @@
-import { logTraffic } from "../../../src/net/traffic-log.js";
-import type { ClawHost } from "../../../src/router/claw.js";
-import { type Deferred, deferred, within } from "../../../src/router/timing.js";
-import { NS_STREAM } from "../../../src/stanza/namespaces.js";
-import { StreamError } from "../../../src/stanza/stream-error.js";
-import type { Element } from "../../../src/xml/element.js";
-import { XmlError } from "../../../src/xml/error.js";
-import { writeXml } from "../../../src/xml/write.js";
+import {
+  type ClawHost,
+  type Deferred,
+  deferred,
+  type Element,
+  logTraffic,
+  NS_STREAM,
+  StreamError,
+  within,
+  writeXml,
+  XmlError,
+} from "../../../src/claw-kit/index.js";
 import type { StreamHeader, Wire, WireEvents } from "./wire.js";
 
 /** Takes over a stream once it is negotiated. */

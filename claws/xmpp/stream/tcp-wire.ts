@@ -1,11 +1,13 @@
 import type { Socket } from "node:net";
-import { explainTls } from "../../../src/net/tls.js";
-import { oncePerTick } from "../../../src/router/tick-batch.js";
-import { NS_STREAM } from "../../../src/stanza/namespaces.js";
-import { xml } from "../../../src/xml/element.js";
-import type { XmlLimits } from "../../../src/xml/limits.js";
-import { StreamParser } from "../../../src/xml/stream-parser.js";
-import { writeStartTag } from "../../../src/xml/write.js";
+import {
+  explainTls,
+  NS_STREAM,
+  oncePerTick,
+  StreamParser,
+  writeStartTag,
+  type XmlLimits,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 const LARGEST_BATCH = 64 * 1024;

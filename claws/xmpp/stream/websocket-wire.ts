@@ -1,15 +1,18 @@
 import { once } from "node:events";
 import type { Socket } from "node:net";
 import { WebSocket } from "ws";
-import { oncePerTick } from "../../../src/router/tick-batch.js";
-import { NS_FRAMING } from "../../../src/stanza/namespaces.js";
-import { qualified } from "../../../src/stanza/neutral.js";
-import { StreamError } from "../../../src/stanza/stream-error.js";
-import { type Element, xml } from "../../../src/xml/element.js";
-import { XmlError } from "../../../src/xml/error.js";
-import type { XmlLimits } from "../../../src/xml/limits.js";
-import { StreamParser } from "../../../src/xml/stream-parser.js";
-import { writeXml } from "../../../src/xml/write.js";
+import {
+  type Element,
+  NS_FRAMING,
+  oncePerTick,
+  StreamError,
+  StreamParser,
+  withClientNamespace,
+  writeXml,
+  XmlError,
+  type XmlLimits,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 /** A frame is held whole, so one this many times the largest stanza ends the link rather than being skipped. */
@@ -55,7 +58,7 @@ export class WebSocketWire implements Wire {
     if (this.#webSocket.readyState !== WebSocket.OPEN) return;
     if (this.#socket.writableCorked === 0) this.#socket.cork();
     this.#uncorkSoon();
-    this.#webSocket.send(qualified(markup.toString()));
+    this.#webSocket.send(withClientNamespace(markup.toString()));
     if (this.#socket.writableLength > CONGESTED_ABOVE) this.#events.congested(true);
   }
 

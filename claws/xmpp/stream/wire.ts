@@ -1,5 +1,4 @@
-import type { Element } from "../../../src/xml/element.js";
-import type { XmlError } from "../../../src/xml/error.js";
+import type { Element, XmlError } from "../../../src/claw-kit/index.js";
 
 /** The bytes waiting to be written at which a wire is congested. */
 export const CONGESTED_ABOVE = 1024 * 1024;

@@ -1,4 +1,4 @@
-import type { Context, RequestOptions } from "../../router/behaviour.js";
+import type { Context, RequestOptions } from "../../contract/behaviour.js";
 import { iq } from "../../stanza/builders.js";
 import { type Attributes, type Child, type Element, xml } from "../../xml/element.js";
 import { buildForm, type FormValues, fillFields } from "../forms/build.js";

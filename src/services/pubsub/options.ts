@@ -1,10 +1,9 @@
 import { z } from "zod";
-import type { Context } from "../../router/behaviour.js";
-import { oneOrMore } from "../../router/claw-settings.js";
-import { OptionsError, parseOptions } from "../../router/parse-options.js";
-import { jidPatternOption } from "../../router/router-settings.js";
-import { size } from "../../router/units.js";
+import type { Context } from "../../contract/behaviour.js";
+import { jidPatternOption } from "../../stanza/jid-options.js";
 import { anyJidOf } from "../../stanza/jid-pattern.js";
+import { OptionsError, oneOrMore, parseOptions } from "../../support/parse-options.js";
+import { sizeOption } from "../../support/units.js";
 import { type FormValues, fillFields } from "../forms/build.js";
 import type { Awaitable } from "../handler.js";
 import { DEFAULT_CONFIGURATION, readConfiguration } from "./configuration.js";
@@ -19,7 +18,7 @@ const serviceOptions = z.strictObject({
   /** Who counts as an owner of every node. */
   admins: people([]),
   maxItems: z.int().min(1).default(1000),
-  maxPayloadSize: size.prefault("64KiB"),
+  maxPayloadSize: sizeOption.prefault("64KiB"),
 });
 
 interface Parts {

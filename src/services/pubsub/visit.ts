@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Context } from "../../router/behaviour.js";
+import type { Context } from "../../contract/behaviour.js";
 import { message } from "../../stanza/builders.js";
 import { bareOf } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { deferred } from "../../router/timing.js";
+import { deferred } from "../../support/timing.js";
 import { LeakWatch } from "./leaks.js";
 import { type Check, numbers } from "./trial.js";
 

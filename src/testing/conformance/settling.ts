@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { DEAD_LETTER_HEADERS } from "../../router/dead-letter.js";
+import { DEAD_LETTER_HEADERS } from "../../claw-kit/dead-letter.js";
 import { bodyOf, type Check, type Trial } from "./trial.js";
 
 const NEVER = new Promise(() => {});

@@ -1,7 +1,7 @@
-import type { Claw, Guarantees } from "../../router/claw.js";
-import type { ClawSettings } from "../../router/claw-settings.js";
-import type { MessageHeaders } from "../../router/events.js";
-import type { Format } from "../../router/packet.js";
+import type { Claw, Guarantees } from "../../contract/claw.js";
+import type { ClawSettings } from "../../contract/claw-settings.js";
+import type { MessageHeaders } from "../../contract/events.js";
+import type { Format } from "../../contract/packet.js";
 
 /** A message as the other side writes or reads it. */
 export interface WireMessage {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import type { Guarantees } from "../../router/claw.js";
+import type { Guarantees } from "../../contract/claw.js";
 import { LIFECYCLE_CHECKS } from "./lifecycle.js";
 import { PAYLOAD_CHECKS } from "./payloads.js";
 import { SETTLING_CHECKS } from "./settling.js";

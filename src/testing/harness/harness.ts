@@ -1,8 +1,8 @@
 import { AssertionError } from "node:assert";
-import type { Sendable } from "../../router/behaviour.js";
-import type { Incoming } from "../../router/claw.js";
-import { Payload } from "../../router/packet.js";
-import type { Router, RouterOptions } from "../../router/router.js";
+import { Payload } from "../../claw-kit/payload.js";
+import type { Sendable } from "../../contract/behaviour.js";
+import type { Incoming } from "../../contract/claw.js";
+import type { Router, RouterOptions } from "../../contract/router.js";
 import { normaliseJid } from "../../stanza/jid.js";
 import { type Element, isElement } from "../../xml/element.js";
 import { LOOSE } from "../match/dialects.js";
@@ -70,12 +70,12 @@ export async function createHarness<State, Args>(options: HarnessOptions<State, 
     router,
     errors: rig.errors,
     get state(): State {
-      return router.actors.main.state as State;
+      return router.parts.actors.main.state as State;
     },
     get deadLetters(): string[] {
       return rig.deadLetters.map(({ reason }) => reason);
     },
-    stateOf: (key) => router.actors.stateOf(key) as State | undefined,
+    stateOf: (key) => router.parts.actors.stateOf(key) as State | undefined,
     async inject(data, { claw, ...via } = {}) {
       rig.receive(claw, {
         ...via,

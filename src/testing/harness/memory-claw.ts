@@ -1,7 +1,7 @@
-import type { Claw, ClawHost, Link } from "../../router/claw.js";
-import type { ClawSettings } from "../../router/claw-settings.js";
-import type { MessageHeaders } from "../../router/events.js";
-import type { Format, Packet } from "../../router/packet.js";
+import type { Claw, ClawHost, Link } from "../../contract/claw.js";
+import type { ClawSettings } from "../../contract/claw-settings.js";
+import type { MessageHeaders } from "../../contract/events.js";
+import type { Format, Packet } from "../../contract/packet.js";
 
 /** What the behaviour has sent. */
 export interface Sent {

@@ -1,10 +1,11 @@
 import { AssertionError } from "node:assert";
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
-import type { Incoming } from "../../router/claw.js";
-import { LinkError, messageOf } from "../../router/errors.js";
-import { type Logger, silent } from "../../router/log.js";
-import type { RouterOptions } from "../../router/router.js";
-import { Runtime } from "../../router/runtime.js";
+import type { Incoming } from "../../contract/claw.js";
+import { LinkError } from "../../contract/errors.js";
+import type { RouterOptions } from "../../contract/router.js";
+import { Runtime } from "../../router/router.js";
+import { type Logger, silent } from "../../support/log.js";
+import { messageOf } from "../../support/thrown.js";
 import { MemoryClaw, type MemoryClawOptions, type Sent } from "./memory-claw.js";
 
 export type RigOptions = Omit<RouterOptions, "claws"> & {
@@ -59,7 +60,7 @@ export class Rig {
 
   /** Resolves when no handler is at work, but for those that wait for the answer to a request. */
   async idle(): Promise<void> {
-    const { actors, requests } = this.router;
+    const { actors, requests } = this.router.parts;
     if (!(await this.until(() => actors.busy <= requests.size, this.timeout))) {
       throw new AssertionError({ message: `a handler is still at work after ${this.timeout} ms` });
     }
@@ -84,9 +85,9 @@ export class Rig {
   /** What the test left unanswered is not waited for. */
   async stop(): Promise<void> {
     const stopped = new LinkError("the test is over");
-    this.router.requests.fail(stopped);
-    this.router.openIqs.close();
-    for (const port of this.router.ports.values()) if (port.state !== "up") port.outbox.close(stopped, false);
+    this.router.parts.requests.fail(stopped);
+    this.router.parts.openIqs.close();
+    for (const port of this.router.parts.ports.values()) if (port.state !== "up") port.outbox.close(stopped, false);
     await this.router.stop();
   }
 }

@@ -1,8 +1,8 @@
+import { type ListenerTarget, listener } from "../../bridge/listener.js";
+import { type Behaviour, isBehaviour } from "../../contract/behaviour.js";
 import { UsageError } from "../../files/usage-error.js";
-import { type Behaviour, isBehaviour } from "../../router/behaviour.js";
-import { messageOf } from "../../router/errors.js";
-import { type ListenerTarget, listener } from "../../router/listener.js";
-import { within } from "../../router/timing.js";
+import { messageOf } from "../../support/thrown.js";
+import { within } from "../../support/timing.js";
 import { Rig } from "../harness/rig.js";
 import { type Module, Modules } from "./modules.js";
 import { readScenario, type Scenario, type Step } from "./read.js";

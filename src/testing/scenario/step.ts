@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import type { Packet } from "../../router/packet.js";
+import type { Packet } from "../../contract/packet.js";
 import { type Element, isElement, xml } from "../../xml/element.js";
 import { prettyXml } from "../../xml/pretty.js";
 import { writeXml } from "../../xml/write.js";

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { readBody } from "../../http/body.js";
 import { HttpError, respond } from "../../http/respond.js";
-import { messageOf } from "../../router/errors.js";
+import { messageOf } from "../../support/thrown.js";
 import { charsetOf, toUtf8 } from "../../xml/encoding.js";
 import { parseXml } from "../../xml/parse.js";
 import type { BoshService } from "./bosh.js";
+import type { Stub } from "./handle.js";
 import type { Trigger } from "./replies.js";
-import type { Stub } from "./stub.js";
 
 const LARGEST_BODY = 16 * 1024 * 1024;
 const TRIGGERS = ["id", "query", "xmlns"];

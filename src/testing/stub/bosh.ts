@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { ServerResponse } from "node:http";
 import { respond } from "../../http/respond.js";
-import { oncePerTick } from "../../router/tick-batch.js";
 import { BOSH_CONTENT_TYPE, boshBody } from "../../stanza/bosh.js";
+import { oncePerTick } from "../../support/tick-batch.js";
 import { type Attributes, clone, type Element } from "../../xml/element.js";
 import type { Hub } from "./hub.js";
 import { type Carrier, Peer } from "./peer.js";

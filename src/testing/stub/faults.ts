@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { Valve } from "../../router/valve.js";
+import { Valve } from "../../support/valve.js";
 
 export const faultSettings = z.strictObject({
   /** Acts on nothing and writes nothing, until it is unset. */

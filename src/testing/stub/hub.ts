@@ -1,19 +1,19 @@
-import { withAttrs } from "../../router/compose.js";
 import { resultFor } from "../../stanza/builders.js";
 import { bareOf, domainOf, normaliseJid } from "../../stanza/jid.js";
 import { NS_PING, NS_ROSTER, NS_SESSION } from "../../stanza/namespaces.js";
 import type { Element } from "../../xml/element.js";
+import { withAttrs } from "../../xml/element.js";
 import { Faults } from "./faults.js";
 import { History } from "./history.js";
 import { rosterOf } from "./load.js";
 import type { StubSettings } from "./options.js";
-import type { Peer } from "./peer.js";
 import { elementsOf, Replies } from "./replies.js";
+import type { Session } from "./session.js";
 
 /** What the stub's connections share, and the routing between them. */
 export class Hub {
   readonly settings: StubSettings;
-  readonly peers = new Set<Peer>();
+  readonly peers = new Set<Session>();
   readonly history = new History();
   readonly faults = new Faults();
   readonly replies: Replies;
@@ -33,13 +33,13 @@ export class Hub {
     for (const peer of peers) peer.send(markup);
   }
 
-  welcome(peer: Peer): void {
+  welcome(peer: Session): void {
     for (const other of this.peers) if (other !== peer && peer.jid && other.jid === peer.jid) other.end("conflict");
     peer.listening = true;
     for (const markup of this.unsent.splice(0)) peer.send(markup);
   }
 
-  route(stanza: Element, sender: Peer): void {
+  route(stanza: Element, sender: Session): void {
     if (!sender.listening) this.welcome(sender);
     const replies = this.replies.for(stanza);
     for (const reply of replies) sender.send(reply);
@@ -53,7 +53,7 @@ export class Hub {
   }
 
   /** What a client of today needs answered to get through its login. One that logs in as for Stabber is told nothing. */
-  #serve(request: Element, sender: Peer): boolean {
+  #serve(request: Element, sender: Session): boolean {
     const { roster } = this.settings.load;
     const { type, to } = request.attrs;
     const namespace = request.getChildElements()[0]?.attrs.xmlns;
@@ -68,7 +68,7 @@ export class Hub {
     return asked && served;
   }
 
-  #at(address: string | undefined): Peer[] {
+  #at(address: string | undefined): Session[] {
     const to = normaliseJid(address);
     if (to === undefined) return [];
     return [...this.peers].filter(

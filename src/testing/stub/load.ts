@@ -1,7 +1,8 @@
 import { message, presence } from "../../stanza/builders.js";
 import { NS_ROSTER } from "../../stanza/namespaces.js";
 import { type Element, xml } from "../../xml/element.js";
-import type { Hub } from "./hub.js";
+import type { StubSettings } from "./options.js";
+import type { Session } from "./session.js";
 
 const SHORTEST_TICK = 10;
 
@@ -15,7 +16,7 @@ export function rosterOf(size: number, domain: string): Element {
 }
 
 /** Has the roster's contacts write to every client, at the rates of the settings. */
-export function generateLoad({ settings, peers }: Hub, signal: AbortSignal): void {
+export function generateLoad(settings: StubSettings, peers: Iterable<Session>, signal: AbortSignal): void {
   const { roster, messagesPerMinute, presencesPerMinute } = settings.load;
   const atRate = (
     perMinute: number,

@@ -6,7 +6,7 @@ import { NS_BIND, NS_LEGACY_AUTH, NS_SASL } from "../../stanza/namespaces.js";
 import { SaslError } from "../../stanza/sasl-error.js";
 import { type Element, xml } from "../../xml/element.js";
 import type { StubSettings } from "./options.js";
-import type { Peer } from "./peer.js";
+import type { Session } from "./session.js";
 
 export const STREAM_ID = "stream1";
 const LEGACY_FIELDS = ["username", "password", "resource"];
@@ -16,11 +16,11 @@ const ITERATIONS = 4096;
 export class Login {
   /** Set once SASL has succeeded. */
   user: string | undefined;
-  readonly #peer: Peer;
+  readonly #peer: Session;
   readonly #settings: StubSettings;
   #onResponse: ((data: string) => void) | undefined;
 
-  constructor(peer: Peer, settings: StubSettings) {
+  constructor(peer: Session, settings: StubSettings) {
     this.#peer = peer;
     this.#settings = settings;
   }

@@ -1,15 +1,15 @@
 import { z } from "zod";
 import { listenerOptions } from "../../http/options.js";
 import { tlsFiles } from "../../net/tls.js";
-import type { Logger } from "../../router/log.js";
-import { duration, port } from "../../router/units.js";
+import type { Logger } from "../../support/log.js";
+import { duration, portOption } from "../../support/units.js";
 import type { Element } from "../../xml/element.js";
 
 const count = z.int().min(0).default(0);
 
 export const stubOptions = listenerOptions.extend({
-  port: port.default(0),
-  httpPort: port.optional(),
+  port: portOption.default(0),
+  httpPort: portOption.optional(),
   domain: z.string().default("localhost"),
   /** Every account's, and every component's secret. */
   password: z.string().default("password"),

@@ -8,6 +8,7 @@ import { stanzaFrom } from "../match/pattern.js";
 import type { Hub } from "./hub.js";
 import { Login, STREAM_ID } from "./login.js";
 import type { StubPeer } from "./options.js";
+import type { Session } from "./session.js";
 
 /** One transport's way of carrying a stream. */
 export interface Carrier {
@@ -22,11 +23,10 @@ export interface Carrier {
 }
 
 /** One connection to the stub, on any transport. */
-export class Peer implements StubPeer {
+export class Peer implements Session, StubPeer {
   jid: string | undefined;
-  kind: "client" | "legacy" | "component" | undefined;
+  kind: Session["kind"];
   domain: string;
-  /** Whether it has logged in, or has shown that it is not going to. */
   listening = false;
   readonly carrier: Carrier;
   readonly #hub: Hub;
@@ -78,6 +78,10 @@ export class Peer implements StubPeer {
 
   restart(): void {
     this.carrier.restart?.();
+  }
+
+  cut(): void {
+    this.carrier.cut();
   }
 
   loggedIn(jid: string, kind: NonNullable<Peer["kind"]>): void {

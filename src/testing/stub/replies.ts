@@ -1,5 +1,4 @@
-import { withAttrs } from "../../router/compose.js";
-import { attr, type Element } from "../../xml/element.js";
+import { attr, type Element, withAttrs } from "../../xml/element.js";
 import { XmlError } from "../../xml/error.js";
 import { encodeXml } from "../../xml/parse.js";
 import { StreamParser } from "../../xml/stream-parser.js";

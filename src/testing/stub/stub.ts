@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { WebSocketServer } from "ws";
+import { TimeoutError } from "../../contract/errors.js";
 import { listen } from "../../http/listener.js";
 import { explainListening } from "../../net/listening.js";
-import { TimeoutError } from "../../router/errors.js";
-import { silent } from "../../router/log.js";
-import { parseOptions } from "../../router/parse-options.js";
+import { silent } from "../../support/log.js";
+import { parseOptions } from "../../support/parse-options.js";
 import { type Element, isElement } from "../../xml/element.js";
 import { writeXml } from "../../xml/write.js";
 import { CLASSIC, CURRENT, fitsGlob } from "../match/dialects.js";
@@ -13,44 +13,13 @@ import { match } from "../match/match.js";
 import { type Pattern, stanzaFrom } from "../match/pattern.js";
 import { serveApi } from "./api.js";
 import { BoshService } from "./bosh.js";
-import { type FaultSettings, faultSettings } from "./faults.js";
+import { faultSettings } from "./faults.js";
+import type { Stub } from "./handle.js";
 import { Hub } from "./hub.js";
 import { generateLoad } from "./load.js";
 import { type StubOptions, stubOptions } from "./options.js";
-import type { Trigger } from "./replies.js";
 import { TcpCarrier } from "./tcp.js";
 import { serveWebSocket } from "./websocket.js";
-
-/** A running stub. Time-outs are in milliseconds, and default to the stub's own. */
-export interface Stub {
-  /** For clients and components. */
-  readonly port: number;
-  /** For the HTTP API, `/xmpp-websocket` and `/http-bind`, if one was asked for. */
-  readonly httpPort: number | undefined;
-  /** Every element that has been received, the oldest first. */
-  readonly history: readonly Element[];
-  /** The JIDs that are logged in. */
-  readonly sessions: readonly string[];
-  /** Writes it as it is: to its addressee if that is connected, else to everyone, else to the next who comes. */
-  send(markup: string | Element): void;
-  /** Registers a reply. One for a namespace gets the request's id. */
-  for(trigger: Trigger, reply: string | Element): void;
-  /** Whether such a stanza has been received, or is within the time-out. */
-  received(template: Pattern, timeout?: number): Promise<boolean>;
-  /** The same, for the newest stanza only. */
-  lastReceived(template: Pattern, timeout?: number): Promise<boolean>;
-  /** What `/verify` does. Classic: looks once. Current: waits, and takes the stanza out of the history. */
-  verify(template: Pattern): Promise<boolean>;
-  /** The first stanza whose id, or `name:id`, fits the glob. Rejects with a `TimeoutError`. */
-  waitFor(id: string, timeout?: number): Promise<Element>;
-  fault(settings: FaultSettings): void;
-  /** Destroys every connection, with no closing tag. */
-  cut(): void;
-  /** Forgets the history, the replies and the faults. Connections stay. */
-  reset(): void;
-  stop(): Promise<void>;
-  [Symbol.asyncDispose](): Promise<void>;
-}
 
 /**
  * Starts an XMPP server for tests, on loopback.
@@ -105,7 +74,7 @@ export async function startStub({ intercept, features, log, ...options }: StubOp
     }).catch((error) => stop().then(() => Promise.reject(error)));
     stub.httpPort = Number(new URL(url).port || 80);
   }
-  generateLoad(hub, signal);
+  generateLoad(settings, hub.peers, signal);
   return stub;
 }
 
@@ -150,7 +119,7 @@ function controlsOf(hub: Hub): Omit<Stub, "port" | "httpPort" | "stop" | typeof 
     },
     fault: (given) => hub.faults.set(parseOptions(faultSettings, given, "fault")),
     cut() {
-      for (const { carrier } of hub.peers) carrier.cut();
+      for (const peer of hub.peers) peer.cut();
     },
     reset() {
       history.elements.length = hub.unsent.length = 0;

@@ -1,6 +1,6 @@
 import type { WebSocket } from "ws";
 import { NS_FRAMING } from "../../stanza/namespaces.js";
-import { qualified } from "../../stanza/neutral.js";
+import { withClientNamespace } from "../../stanza/neutral.js";
 import { type Element, xml } from "../../xml/element.js";
 import { parseXml } from "../../xml/parse.js";
 import { writeXml } from "../../xml/write.js";
@@ -13,7 +13,7 @@ export function serveWebSocket(socket: WebSocket, hub: Hub): void {
   const peer = new Peer(hub, {
     header: (attrs) => socket.send(writeXml(xml("open", { ...attrs, xmlns: NS_FRAMING }))),
     write(markup) {
-      for (const frame of framesOf(markup)) socket.send(qualified(frame));
+      for (const frame of framesOf(markup)) socket.send(withClientNamespace(frame));
     },
     close() {
       socket.send(writeXml(xml("close", { xmlns: NS_FRAMING })));

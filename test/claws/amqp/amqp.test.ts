@@ -1,7 +1,7 @@
 import { iq, message, parseXml, resultFor, xml } from "snatch-router";
 import { amqp } from "snatch-router/amqp";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { deferred } from "../../../src/router/timing.js";
+import { deferred } from "../../../src/support/timing.js";
 import { describeWith, serverForSuite } from "../../servers/needs.js";
 import { proxyTo } from "../../servers/proxy.js";
 import { startRabbitMq } from "../../servers/rabbitmq.js";

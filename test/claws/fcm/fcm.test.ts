@@ -1,6 +1,6 @@
 import { fcm } from "snatch-router/fcm";
 import { describe, expect, it } from "vitest";
-import { requireOptional } from "../../../src/stanza/optional.js";
+import { requireOptional } from "../../../src/support/optional.js";
 import { itConforms } from "../../support/conformance.js";
 import { chat } from "../../support/fake-claw.js";
 import { readyRouter, testRouter } from "../../support/router.js";

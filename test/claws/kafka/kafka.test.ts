@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import { kafka } from "snatch-router/kafka";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { addCodecs } from "../../../claws/kafka/driver/codecs.js";
-import { deferred } from "../../../src/router/timing.js";
+import { deferred } from "../../../src/support/timing.js";
 import { clawFor } from "../../servers/brokers.js";
 import { KAFKA_LOGIN, startKafka } from "../../servers/kafka.js";
 import { describeWith, serverForSuite } from "../../servers/needs.js";

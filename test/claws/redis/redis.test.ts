@@ -1,6 +1,6 @@
 import { redis } from "snatch-router/redis";
 import { expect, it, onTestFinished } from "vitest";
-import { deferred } from "../../../src/router/timing.js";
+import { deferred } from "../../../src/support/timing.js";
 import { makeCertificates } from "../../servers/certificates.js";
 import { freePort } from "../../servers/daemon.js";
 import { describeWith, serverForSuite } from "../../servers/needs.js";

@@ -1,7 +1,7 @@
 import { iq, message, xml } from "snatch-router";
 import { withXmppClient, xmppClient } from "snatch-router/xmpp";
 import { describe, expect, it } from "vitest";
-import { deferred } from "../../../src/router/timing.js";
+import { deferred } from "../../../src/support/timing.js";
 import { freePort } from "../../servers/daemon.js";
 import { proxyTo } from "../../servers/proxy.js";
 import { bodyOf } from "../../support/fake-claw.js";

@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { message, PermanentError, xml } from "snatch-router";
 import { xmppComponent } from "snatch-router/xmpp";
 import { expect, it, onTestFinished } from "vitest";
-import { deferred } from "../../../src/router/timing.js";
+import { deferred } from "../../../src/support/timing.js";
 import { makeCertificates } from "../../servers/certificates.js";
 import { tempFolder } from "../../servers/daemon.js";
 import { describeWith } from "../../servers/needs.js";

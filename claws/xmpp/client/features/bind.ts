@@ -1,7 +1,4 @@
-import { normaliseJid } from "../../../../src/stanza/jid.js";
-import { NS_BIND, NS_SESSION } from "../../../../src/stanza/namespaces.js";
-import { StanzaError } from "../../../../src/stanza/stanza-error.js";
-import { type Element, xml } from "../../../../src/xml/element.js";
+import { type Element, NS_BIND, NS_SESSION, normaliseJid, StanzaError, xml } from "../../../../src/claw-kit/index.js";
 import { LoginRefused } from "./sasl.js";
 import { ask, type Talk } from "./talk.js";
 

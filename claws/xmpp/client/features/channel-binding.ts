@@ -1,5 +1,5 @@
 import { TLSSocket } from "node:tls";
-import type { Element } from "../../../../src/xml/element.js";
+import type { Element } from "../../../../src/claw-kit/index.js";
 import { TcpWire } from "../../stream/tcp-wire.js";
 import type { Wire } from "../../stream/wire.js";
 

@@ -1,8 +1,5 @@
 import { createHash } from "node:crypto";
-import { Jid } from "../../../../src/stanza/jid.js";
-import { NS_LEGACY_AUTH } from "../../../../src/stanza/namespaces.js";
-import { StanzaError } from "../../../../src/stanza/stanza-error.js";
-import { type Child, type Element, xml } from "../../../../src/xml/element.js";
+import { type Child, type Element, Jid, NS_LEGACY_AUTH, StanzaError, xml } from "../../../../src/claw-kit/index.js";
 import { LoginRefused } from "./sasl.js";
 import { ask, type Talk } from "./talk.js";
 

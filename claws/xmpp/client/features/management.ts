@@ -1,4 +1,4 @@
-import { type Element, xml } from "../../../../src/xml/element.js";
+import { type Element, xml } from "../../../../src/claw-kit/index.js";
 import { countTooHigh } from "../acknowledgements.js";
 import { Ledger, NS_SM } from "../ledger.js";
 import type { Memory } from "../memory.js";

@@ -1,6 +1,4 @@
-import { PermanentError } from "../../../../src/router/errors.js";
-import { NS_CLIENT } from "../../../../src/stanza/namespaces.js";
-import { type Element, xml } from "../../../../src/xml/element.js";
+import { type Element, NS_CLIENT, PermanentError, xml } from "../../../../src/claw-kit/index.js";
 import { awaitElement, type Talk } from "./talk.js";
 
 export interface Opened {

@@ -1,7 +1,4 @@
-import { PermanentError } from "../../../../src/router/errors.js";
-import { NS_SASL } from "../../../../src/stanza/namespaces.js";
-import { SaslError } from "../../../../src/stanza/sasl-error.js";
-import { type Element, xml } from "../../../../src/xml/element.js";
+import { type Element, NS_SASL, PermanentError, SaslError, xml } from "../../../../src/claw-kit/index.js";
 import { MECHANISMS, type MechanismName } from "../options.js";
 import { type Binding, bindingsOf } from "./channel-binding.js";
 import { type Mechanism, Scram } from "./scram.js";

@@ -1,6 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type ScramHash, scramFields, scramProofs } from "../../../../src/net/scram.js";
-import { PermanentError } from "../../../../src/router/errors.js";
+import { PermanentError, type ScramHash, scramFields, scramProofs } from "../../../../src/claw-kit/index.js";
 import type { Binding } from "./channel-binding.js";
 
 /** The client's side of one SASL exchange. */

@@ -1,5 +1,4 @@
-import { NS_TLS } from "../../../../src/stanza/namespaces.js";
-import { type Element, xml } from "../../../../src/xml/element.js";
+import { type Element, NS_TLS, xml } from "../../../../src/claw-kit/index.js";
 import { TcpWire } from "../../stream/tcp-wire.js";
 import type { Talk } from "./talk.js";
 

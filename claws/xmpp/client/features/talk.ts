@@ -1,8 +1,4 @@
-import { iq } from "../../../../src/stanza/builders.js";
-import type { Jid } from "../../../../src/stanza/jid.js";
-import { StanzaError } from "../../../../src/stanza/stanza-error.js";
-import type { Element } from "../../../../src/xml/element.js";
-import type { XmlLimits } from "../../../../src/xml/limits.js";
+import { type Element, iq, type Jid, StanzaError, type XmlLimits } from "../../../../src/claw-kit/index.js";
 import type { XmppStream } from "../../stream/stream.js";
 import type { ClientOptions } from "../options.js";
 import type { Dialler } from "../reach/dialler.js";

@@ -4,9 +4,15 @@ import { request } from "node:http";
 import { connect, isIP, type LookupFunction, type Socket } from "node:net";
 import { checkServerIdentity, connect as connectTls, type TLSSocket } from "node:tls";
 import { domainToASCII } from "node:url";
-import { explainTls, readTls } from "../../../../src/net/tls.js";
-import { partsOf, type UrlParts } from "../../../../src/net/url.js";
-import { messageOf, PermanentError, toError } from "../../../../src/router/errors.js";
+import {
+  explainTls,
+  messageOf,
+  PermanentError,
+  partsOf,
+  readTls,
+  toError,
+  type UrlParts,
+} from "../../../../src/claw-kit/index.js";
 import type { ClientOptions } from "../options.js";
 
 /** Opens sockets as the options say: through the proxy, by the name servers, with the authority. All end with `signal`. */

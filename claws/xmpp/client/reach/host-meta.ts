@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { readUpTo } from "../../../../src/http/client.js";
-import { parseXml } from "../../../../src/xml/parse.js";
+import { parseXml, readLimited } from "../../../../src/claw-kit/index.js";
 import { asciiName, type Dialler } from "./dialler.js";
 import { type WebEndpoint, webEndpoint } from "./endpoint.js";
 import { poolFor } from "./web.js";
@@ -46,7 +45,7 @@ async function fetchSecurely(first: string, dialler: Dialler, timeout: number): 
     const deadline = setTimeout(() => void pool.destroy(), timeout).unref();
     try {
       const { statusCode, headers, body } = await pool.request({ method: "GET", path: url.pathname + url.search });
-      const content = await readUpTo(body, LARGEST);
+      const content = await readLimited(body, LARGEST);
       if (typeof headers.location !== "string") return statusCode === 200 ? content : undefined;
       url = new URL(headers.location, url);
     } finally {

@@ -1,4 +1,4 @@
-import type { XmlLimits } from "../../../../src/xml/limits.js";
+import type { XmlLimits } from "../../../../src/claw-kit/index.js";
 import { TcpWire } from "../../stream/tcp-wire.js";
 import type { Wire, WireEvents } from "../../stream/wire.js";
 import type { Dialler } from "./dialler.js";

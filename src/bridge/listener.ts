@@ -1,0 +1,31 @@
+import type { Behaviour, Context } from "../contract/behaviour.js";
+import type { RouterEvent } from "../contract/events.js";
+
+export type ListenerTarget =
+  | ((event: RouterEvent, ctx: Context) => unknown)
+  | { emit(type: RouterEvent["type"], event: RouterEvent, ctx: Context): boolean }
+  | { send(event: RouterEvent): void };
+
+/**
+ * A behaviour that hands every event to a function, an EventEmitter or an xstate actor.
+ * A function is awaited like a handler. The other two cannot be, so the iqs they get are deferred.
+ * @example createRouter({ behaviour: listener((event) => console.log(event.type)), claws })
+ */
+export function listener(target: ListenerTarget): Behaviour<undefined> {
+  if (typeof target === "function") {
+    return {
+      handle(event, _state, ctx): Promise<undefined> | undefined {
+        const result = target(event, ctx);
+        return result instanceof Promise ? result.then(() => undefined) : undefined;
+      },
+    };
+  }
+  return {
+    handle(event, _state, ctx): void {
+      if ("emit" in target) {
+        if (!target.emit(event.type, event, ctx)) return;
+      } else target.send(event);
+      ctx.defer();
+    },
+  };
+}

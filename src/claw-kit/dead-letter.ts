@@ -1,0 +1,62 @@
+import type { Failure } from "../contract/claw.js";
+
+/** What a dead letter carries besides the message's own headers. The names are the same on every broker. */
+export const DEAD_LETTER_HEADERS = {
+  reason: "snatch-dead-reason",
+  attempts: "snatch-dead-attempts",
+  /** The queue, topic or stream that it was read from. */
+  source: "snatch-dead-source",
+  /** When it failed, in ISO 8601. */
+  at: "snatch-dead-at",
+} as const;
+
+/** Brokers limit the size of headers, and an error's message can quote a whole payload. */
+const LONGEST_REASON = 1000;
+
+/** Where a source's dead letters go unless a claw's `deadLetter` says otherwise. */
+export function deadLetterPlace(source: string): string {
+  return `${source}.dead`;
+}
+
+export function deadLetterHeaders({ reason, attempts }: Failure, source: string): Record<string, string> {
+  return {
+    [DEAD_LETTER_HEADERS.reason]: reason.slice(0, LONGEST_REASON),
+    [DEAD_LETTER_HEADERS.attempts]: String(attempts),
+    [DEAD_LETTER_HEADERS.source]: source,
+    [DEAD_LETTER_HEADERS.at]: new Date().toISOString(),
+  };
+}
+
+/** A dead letter, as it is listed. */
+export interface DeadLetter {
+  /** The queue, topic or stream that holds it. */
+  readonly place: string;
+  readonly payload: Buffer;
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+/** A pass over the dead letters that a claw has now, the oldest first. */
+export interface DeadLetterPass {
+  /** Send each back to its source, and remove it once that is confirmed. */
+  readonly replay: boolean;
+  /** How many more are wanted. */
+  readonly left: number;
+  report(letter: DeadLetter): void;
+}
+
+export function isDeadLetterHeader(name: string): boolean {
+  return Object.values<string>(DEAD_LETTER_HEADERS).includes(name);
+}
+
+export function withoutDeadLetterHeaders<Value>(headers: Readonly<Record<string, Value>> = {}): Record<string, Value> {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !isDeadLetterHeader(name)));
+}
+
+export function headersAsText(headers: object = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, String(value ?? "")]));
+}
+
+/** Each place for dead letters, with the source of those in it that do not name theirs. */
+export function deadLetterPlaces(sources: readonly string[], deadLetter: string | undefined): Map<string, string> {
+  return new Map(sources.toReversed().map((source) => [deadLetter ?? deadLetterPlace(source), source]));
+}

@@ -1,0 +1,34 @@
+import { z } from "zod";
+import { type ClawSettings, clawSettings } from "../contract/claw-settings.js";
+import { FORMATS } from "../contract/packet.js";
+import { loadJxt } from "../stanza/jxt.js";
+
+export const formatOption = z
+  .enum(FORMATS)
+  .superRefine((format, context) => {
+    try {
+      if (format === "jxt") loadJxt();
+    } catch (error) {
+      context.addIssue({ code: "custom", message: (error as Error).message });
+    }
+  })
+  .default("xml")
+  .describe("How payloads are written");
+
+/** Picks the common settings out of a claw's options, leaving its secrets behind. */
+export function settingsOf(options: ClawSettings): ClawSettings {
+  return Object.fromEntries(Object.entries(options).filter(([key]) => key in clawSettings.shape));
+}
+
+/** The options that the brokers share. `place` is what the broker calls a queue. */
+export const brokerSettings = (place: string) =>
+  clawSettings.extend({
+    format: formatOption,
+    prefetch: z.int().min(1).max(65_535).default(1000).describe("The most messages that are taken and not yet settled"),
+    deadLetter: z.string().min(1).optional().describe(`The ${place} for failed messages; by default, "<source>.dead"`),
+  });
+
+export const startOption = z
+  .enum(["earliest", "latest"])
+  .default("earliest")
+  .describe("Where a group that has read nothing yet begins");

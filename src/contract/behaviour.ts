@@ -1,0 +1,87 @@
+import type { Jid } from "../stanza/jid.js";
+import type { Logger } from "../support/log.js";
+import type { Duration } from "../support/units.js";
+import type { Element } from "../xml/element.js";
+import type { MessageHeaders, RouterEvent } from "./events.js";
+import type { Packet } from "./packet.js";
+
+/** A string or bytes must be XML or the JSON form, unless they go to a `raw` claw. */
+export type Sendable = Packet | Element | string | Uint8Array;
+
+export interface SendOptions {
+  /** Chooses the route, and becomes the `to` of a stanza that has none. */
+  readonly to?: string | Jid;
+  /** The correlation id; on XMPP, the id of a stanza that has none. */
+  readonly id?: string;
+  /** Sends through this claw, whatever the routes say. */
+  readonly claw?: string;
+  readonly headers?: MessageHeaders;
+  /** A queue, topic, stream or path in place of the claw's `publish`. */
+  readonly destination?: string;
+  /** The routing key or record key, on brokers that have one. */
+  readonly key?: string;
+}
+
+export interface RequestOptions {
+  /** By default, the router's `requestTimeout`. */
+  readonly timeout?: Duration;
+  readonly claw?: string;
+}
+
+/** What a handler can do. It stays usable after the handler has returned. */
+export interface Context {
+  /** The event is acknowledged to its source once every send is confirmed. A send that fails, fails the event. */
+  send(data: Sendable, to?: string | Jid | SendOptions): void;
+  /** Sends back the way the event came, filling in `to`, `from` and an iq's id. A bare payload becomes a result. */
+  reply(data: Sendable): void;
+  /** Resolves with the result. Rejects with a `StanzaError`, a `TimeoutError` or a `LinkError`. */
+  request(iq: Sendable, options?: RequestOptions): Promise<Element>;
+  /** Says that this iq will be answered after the handler has returned. */
+  defer(): void;
+  /** Stops the router, once running work has finished. */
+  stop(reason?: StopReason): void;
+  readonly log: Logger;
+  /** Aborts when the router stops waiting for this handler. */
+  readonly signal: AbortSignal;
+}
+
+/** `"stop"` unless `stop` was given another; `"idle"` for an actor of `actorPer` that is ended; `"reload"` under `--watch`. */
+export type StopReason = string | Error;
+
+export interface ActorInfo {
+  /** The key from `actorPer`; `undefined` for the main actor. */
+  readonly key: string | undefined;
+  readonly log: Logger;
+}
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` keeps the state
+type Next<State> = State | void;
+
+/** What a router does with its events. Each actor takes one event at a time, in order. */
+export interface Behaviour<State = unknown, Args = unknown> {
+  /** Gives an actor its first state. If it throws for the main actor, the router does not start. */
+  init?(args: Args, actor: ActorInfo): State | Promise<State>;
+  /** Returns the next state, or nothing to keep it. */
+  handle(event: RouterEvent, state: State, ctx: Context): Next<NoInfer<State>> | Promise<Next<NoInfer<State>>>;
+  terminate?(reason: StopReason, state: State): void | Promise<void>;
+  /** One actor, with its own state, for each key. Events with no key go to the main actor. */
+  actorPer?(event: RouterEvent): string | undefined;
+}
+
+/**
+ * Infers a behaviour's types from its `init`.
+ * @example
+ * const counter = defineBehaviour({
+ *   init: () => 0,
+ *   handle: (event, count) => (event.type === "received" ? count + 1 : count),
+ * });
+ */
+export function defineBehaviour<State = undefined, Args = unknown>(
+  behaviour: Behaviour<State, Args>,
+): Behaviour<State, Args> {
+  return behaviour;
+}
+
+export function isBehaviour(value: unknown): value is Behaviour {
+  return typeof (value as Behaviour | null | undefined)?.handle === "function";
+}

@@ -1,0 +1,145 @@
+import type { StanzaError } from "../stanza/stanza-error.js";
+import type { Logger } from "../support/log.js";
+import type { XmlLimits } from "../xml/limits.js";
+import type { ClawSettings } from "./claw-settings.js";
+import type { MessageHeaders } from "./events.js";
+import type { Format, Packet } from "./packet.js";
+
+/** A transport. It opens one link at a time; reconnecting, queueing and retrying are the router's work. */
+export interface Claw {
+  /** The kind of transport, such as `"amqp"`. */
+  readonly type: string;
+  readonly guarantees: Guarantees;
+  /** `"xml"` if left out. */
+  readonly format?: Format;
+  readonly settings?: ClawSettings;
+  /** Whether a JID that it `reaches` waits at this process, so that the same claw in another cannot reach it. */
+  readonly holdsClients?: boolean;
+  /**
+   * Resolves once the link is consuming and can send. Called again after a rejection or a loss,
+   * unless that was a `PermanentError`.
+   */
+  open(host: ClawHost): Promise<Link>;
+}
+
+export interface Guarantees {
+  /** What is not acknowledged arrives again, after a lost link or a killed process too. */
+  readonly redelivers: boolean;
+  /** A send ends only when the other side has taken it. */
+  readonly confirms: boolean;
+  /** Messages arrive in the order in which they were sent. */
+  readonly ordered: boolean;
+}
+
+/** The router, as one attempt to open a link sees it. Calls that come after the link's end are harmless. */
+export interface ClawHost {
+  /** The claw's name in the router's `claws`. */
+  readonly name: string;
+  readonly log: Logger;
+  readonly limits: XmlLimits;
+  /** Aborts when the attempt or the link is over, for any reason. Destroy sockets and timers then. */
+  readonly signal: AbortSignal;
+  /** Reports a message. May be called before `open` has resolved, and for a short while after `pause`. */
+  receive(incoming: Incoming): void;
+  /**
+   * Reports the loss of the link. With `blamesSend`, the peer ended it over something that was sent:
+   * the unconfirmed messages go again one by one, and one that ends the link by itself is refused.
+   */
+  lost(reason: Error, options?: { readonly blamesSend?: boolean }): void;
+  /** Keeps sends in the outbox until `release`. A `reason` shows in the status; a full socket needs none. */
+  hold(reason?: string): void;
+  release(): void;
+  /**
+   * Says that a JID can be reached through this claw, although no message has come from it. With a
+   * route store, a promise may tell when the other processes know.
+   */
+  reaches(jid: string): Promise<void> | undefined;
+  /** Logs and counts a message that the claw itself had to give up. */
+  dropped(reason: string): void;
+}
+
+export interface Link {
+  /** The link's own address, if it has one. */
+  readonly jid?: string;
+  /** For a link with sessions: whether it continues the last one. */
+  readonly resumed?: boolean;
+  /** The most sends that may be unconfirmed at once. */
+  readonly window?: number;
+  /**
+   * Resolves when the message is confirmed, or returns nothing if it needs no wait. Sends overlap.
+   * A `PermanentError` refuses the message. After any other error it is sent again, following a
+   * back-off, or the error's own `retryAfter` milliseconds. When the link is lost, what is
+   * unconfirmed goes to the next link as the same objects; their promises need never settle.
+   */
+  send(message: Outgoing): Promise<void> | undefined;
+  /** Stops reporting messages, soon. Sends and confirmations must go on. */
+  pause(): void;
+  resume(): void;
+  /** Flushes acknowledgements and closes politely. Not called on a lost link; `signal` aborts in both cases. */
+  close(): Promise<void>;
+}
+
+export interface Incoming {
+  readonly payload: Uint8Array | string | Packet;
+  /** Where this one payload is not in the claw's format. */
+  readonly format?: Format;
+  /** Read for its charset. */
+  readonly contentType?: string;
+  /** The sender. Left out, it is the stanza's `from`; `null` says that there is no ground to believe that. */
+  readonly jid?: string | null;
+  /** Left out, the stanza's `to`. */
+  readonly exchange?: string;
+  /** Left out, the stanza's `id`. */
+  readonly id?: string;
+  readonly headers?: MessageHeaders;
+  /** Comes back on each reply, to tell the claw where that goes. */
+  readonly returnAddress?: string;
+  readonly receipt?: Receipt;
+}
+
+/** Settles a message with its source. The router calls exactly one of the methods, once. */
+export interface Receipt {
+  /** The handler has finished and all its sends are confirmed. */
+  ack(): void;
+  /**
+   * The message has failed for good: dead-letter it and then acknowledge it, or tell its sender.
+   * A rejection counts as the loss of the link. Without this method, the router answers the sender
+   * with an error stanza and calls `ack`.
+   */
+  reject?(failure: Failure): Promise<void> | void;
+  /** The router gives the message up unsettled, for the source to deliver again. Only on a claw that redelivers. */
+  abandon?(): void;
+  /** Once true, the router abandons the message unless its handler has begun. The end of the link does the same. */
+  readonly revoked?: boolean;
+}
+
+export interface Failure {
+  /** For operators: a dead letter's reason. */
+  readonly reason: string;
+  /** For the sender: it tells nothing of the router's insides. */
+  readonly answer: StanzaError;
+  /** How often the handler ran. */
+  readonly attempts: number;
+}
+
+export interface Outgoing {
+  /** In the claw's format, unless that is `raw`. */
+  readonly packet: Packet;
+  /** The send's `to`, else the stanza's. */
+  readonly to: string | undefined;
+  /** The stanza's `from`. */
+  readonly from: string | undefined;
+  /** The send's `id`, else the stanza's. */
+  readonly id: string | undefined;
+  readonly headers: MessageHeaders | undefined;
+  readonly destination: string | undefined;
+  readonly key: string | undefined;
+  /** On a reply: the via's `id` and the `returnAddress` of the message that it answers. */
+  readonly inReplyTo: { readonly id: string | undefined; readonly returnAddress: string | undefined } | undefined;
+  /** Whether anything waits for the confirmation. If not, a claw may skip one that is costly. */
+  readonly awaited: boolean;
+  /** Whether this is a `request`, whose answer has to reach this process. */
+  readonly isRequest: boolean;
+  /** How often `send` has failed for this message; lost links do not count. */
+  readonly failures: number;
+}

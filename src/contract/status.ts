@@ -1,0 +1,43 @@
+export type ClawState = "idle" | "connecting" | "up" | "waiting" | "failed" | "stopped";
+
+/** Totals since the router was made. */
+export interface ClawCounters {
+  received: number;
+  /** Sends that were confirmed. */
+  sent: number;
+  /** Sends that went again, after an error or a lost link. */
+  resent: number;
+  /** Runs of the handler after the first, on this claw's messages. */
+  retried: number;
+  deadLettered: number;
+  /** Messages that failed for good with no dead-letter place, whether or not their sender could be told. */
+  dropped: number;
+  /** Messages that no rule matched. */
+  unmatched: number;
+  reconnects: number;
+}
+
+export interface ClawStatus extends Readonly<ClawCounters> {
+  readonly type: string;
+  readonly state: ClawState;
+  /** Why it is not up, after a failure. */
+  readonly error?: string;
+  /** Why the other side takes no sends for now, such as a broker's memory alarm. */
+  readonly blocked?: string;
+  /** Whether the router has stopped reading from it, for lack of room. */
+  readonly paused: boolean;
+  /** Its messages that wait for the behaviour. */
+  readonly mailbox: number;
+  /** Its sends that are not confirmed. */
+  readonly outbox: number;
+}
+
+export interface RouterStatus {
+  readonly state: "idle" | "running" | "stopping" | "stopped";
+  /** Whether it is running and every claw is up. A route store need not be. */
+  readonly ready: boolean;
+  readonly claws: Readonly<Record<string, ClawStatus>>;
+  /** Requests that wait for their answers. */
+  readonly requests: number;
+  readonly actors: number;
+}

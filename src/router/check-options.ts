@@ -1,0 +1,29 @@
+import { isBehaviour } from "../contract/behaviour.js";
+import type { RouterOptions } from "../contract/router.js";
+import { type ResolvedRouterSettings, routerSettings } from "../contract/router-settings.js";
+import { OptionsError, parseOptions } from "../support/parse-options.js";
+import { RELAY } from "./routing/relay.js";
+
+/** Checks the options of `createRouter`, and returns the plain settings among them with their defaults. */
+export function checkOptions(options: RouterOptions): ResolvedRouterSettings {
+  const { behaviour, args: _args, claws, log: _log, routeStore, ...rest } = options;
+  const settings = parseOptions(routerSettings, rest, "createRouter");
+  if (!isBehaviour(behaviour)) refuse("behaviour must be an object with a handle method");
+
+  const names = Object.keys(claws ?? {});
+  if (names.length === 0) refuse("claws must hold at least one claw");
+  const notClaw = names.find((name) => typeof claws[name]?.open !== "function");
+  if (notClaw !== undefined) refuse(`claws.${notClaw} must be a claw, such as the result of amqp({ … })`);
+  const wanted = [settings.defaultClaw, ...Object.values(settings.routes)];
+  const unknown = wanted.find((name) => name !== undefined && !names.includes(name));
+  if (unknown !== undefined) refuse(`there is no claw named "${unknown}"; the claws are ${names.join(", ")}`);
+
+  if (routeStore && typeof routeStore.join !== "function")
+    refuse("routeStore must be the result of redisRouteStore({ … })");
+  if (routeStore && names.includes(RELAY)) refuse(`with a routeStore, no claw can be named "${RELAY}"`);
+  return settings;
+}
+
+function refuse(problem: string): never {
+  throw new OptionsError(`createRouter: ${problem}`);
+}

@@ -1,0 +1,19 @@
+import { Payload } from "../../claw-kit/payload.js";
+import type { Format } from "../../contract/packet.js";
+import { toError } from "../../support/thrown.js";
+import { TRUSTED } from "../../xml/limits.js";
+import { ENVELOPE, type RelayedOptions } from "../routing/relay.js";
+import type { Delivery } from "./delivery.js";
+
+/** Makes a send that another process has relayed. The behaviour does not see it. */
+export function deliverRelayed(delivery: Delivery): void {
+  const { packet, via } = delivery.origin as NonNullable<Delivery["origin"]>;
+  try {
+    const { format, ...options } = JSON.parse(String(via.headers?.[ENVELOPE])) as RelayedOptions & { format: Format };
+    delivery.send(Payload.decode(packet.bytes, format, TRUSTED), options);
+  } catch (error) {
+    delivery.fail(toError(error));
+    return;
+  }
+  delivery.finish();
+}

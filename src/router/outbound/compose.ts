@@ -1,0 +1,52 @@
+import { Payload } from "../../claw-kit/payload.js";
+import type { Sendable } from "../../contract/behaviour.js";
+import { isRequest, isStanzaKind, type StanzaHead } from "../../stanza/head.js";
+import { Element, isElement, withAttrs } from "../../xml/element.js";
+import type { Origin } from "../inbound/origin.js";
+
+/** The payload of a send. An Element or a string that has no `to` gets the send's; packets and bytes stay as they are. */
+export function composeSend(data: Sendable, to: string | undefined, raw: boolean): Payload {
+  if (isElement(data)) {
+    const lacksTo = to !== undefined && data.attrs.to === undefined && isStanzaKind(data.getName());
+    return Payload.written(lacksTo ? withAttrs(data, { to }) : data);
+  }
+  const payload = payloadOf(data, raw);
+  const lacksTo = to !== undefined && typeof data === "string" && payload.head && payload.head.to === undefined;
+  return lacksTo ? Payload.written(withAttrs(payload.xml as Element, { to })) : payload;
+}
+
+/** The payload of a reply, addressed back to where `origin` came from. */
+export function composeReply(data: Sendable, { packet, via, claw }: Origin): Payload {
+  const { head } = packet;
+  const payload = isElement(data) ? undefined : payloadOf(data, claw.format === "raw");
+  if (payload && (claw.format === "raw" || !payload.xml)) return payload;
+
+  let stanza = payload?.xml ?? (data as Element);
+  if (!isStanzaKind(stanza.getName())) {
+    if (!isRequest(head)) return payload ?? Payload.written(stanza);
+    const result = new Element("iq");
+    result.children = [stanza];
+    stanza = result;
+  }
+  return Payload.written(withAttrs(stanza, returnAddress(stanza, head, via.jid)));
+}
+
+function returnAddress(
+  { attrs, name }: Element,
+  head: StanzaHead | undefined,
+  sender: string | undefined,
+): Record<string, string | undefined> {
+  // The received stanza itself, handed back, is turned round.
+  const echoed = attrs.to === head?.to && attrs.from === head?.from;
+  const to = (echoed ? undefined : attrs.to) ?? head?.from ?? sender;
+  const from = (echoed ? undefined : attrs.from) ?? head?.to;
+  if (name !== "iq" || !isRequest(head)) return { to, from };
+  return { type: attrs.type ?? "result", id: attrs.id ?? head.id, to, from };
+}
+
+function payloadOf(data: Exclude<Sendable, Element>, raw: boolean): Payload {
+  if (data instanceof Payload) return data;
+  const content = typeof data === "string" || data instanceof Uint8Array ? data : data?.bytes;
+  if (content === undefined) throw new TypeError("what is sent must be a packet, an Element, a string or bytes");
+  return raw ? Payload.raw(content) : Payload.sniff(content);
+}

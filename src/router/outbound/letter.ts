@@ -1,0 +1,58 @@
+import type { Payload } from "../../claw-kit/payload.js";
+import type { SendOptions } from "../../contract/behaviour.js";
+import type { Outgoing } from "../../contract/claw.js";
+import type { MessageHeaders } from "../../contract/events.js";
+
+/** A source of messages that can be paused. Each `block` is matched by one `unblock`. */
+export interface Feeder {
+  block(): void;
+  unblock(): void;
+}
+
+/** Whoever made a send and wants to know how it ends. */
+export interface Sender {
+  /** Whether something waits for the confirmation. */
+  readonly awaited: boolean;
+  /** Whether its source would deliver the message again, so that a send need never be given up as failed. */
+  readonly durable: boolean;
+  /** What to pause when the outbox is full. */
+  readonly feeder: Feeder | undefined;
+  /** Called once for each send: with nothing when it is confirmed, else with the reason. */
+  sendEnded(error?: Error): void;
+}
+
+/** A send on its way through an outbox. */
+export class Letter implements Outgoing {
+  readonly packet: Payload;
+  readonly to: string | undefined;
+  readonly from: string | undefined;
+  readonly id: string | undefined;
+  readonly headers: MessageHeaders | undefined;
+  readonly destination: string | undefined;
+  readonly key: string | undefined;
+  readonly inReplyTo: Outgoing["inReplyTo"];
+  readonly awaited: boolean;
+  isRequest = false;
+  failures = 0;
+
+  readonly sender: Sender;
+  /** Its place in the outbox's order. */
+  sequence = 0;
+  /** Set when nobody wants it any more; it is then not sent, or not again. */
+  withdrawn = false;
+  /** Set when it was unconfirmed on a link that the peer ended over a send. */
+  suspect = false;
+
+  constructor(packet: Payload, options: SendOptions, sender: Sender, inReplyTo?: Outgoing["inReplyTo"]) {
+    this.packet = packet;
+    this.to = options.to?.toString() ?? packet.head?.to;
+    this.from = packet.head?.from;
+    this.id = options.id ?? packet.head?.id;
+    this.headers = options.headers;
+    this.destination = options.destination;
+    this.key = options.key;
+    this.inReplyTo = inReplyTo;
+    this.awaited = sender.awaited;
+    this.sender = sender;
+  }
+}
