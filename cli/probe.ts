@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Claw, ClawHost } from "../src/contract/claw.js";
-import { PermanentError, TimeoutError } from "../src/contract/errors.js";
+import { PermanentError, SetupError, TimeoutError } from "../src/contract/errors.js";
 import { partsOf } from "../src/net/url.js";
 import type { ClawEntry } from "./config/claws.js";
 import { withoutRouter } from "./lone-host.js";
@@ -17,9 +17,10 @@ const PAUSE = 500;
 export async function probe(name: string, entry: Probed, timeout: number): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await withoutRouter(name, (host) => visit(entry, host), timeout);
+      return await withoutRouter(name, (host) => visit(entry, { ...host, checking: true }), timeout);
     } catch (error) {
-      if (attempt === ATTEMPTS || error instanceof PermanentError || error instanceof TimeoutError) throw error;
+      const final = [PermanentError, SetupError, TimeoutError].some((kind) => error instanceof kind);
+      if (final || attempt === ATTEMPTS) throw error;
       await sleep(PAUSE);
     }
   }

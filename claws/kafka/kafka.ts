@@ -35,6 +35,7 @@ export function kafka(input: KafkaOptions): Claw {
         send: (message) => writer.write(recordOf(message, options, sources[0])),
         pause: () => reader.window.pause(),
         resume: () => reader.window.resume(),
+        readPastPrefetch: (on) => reader.window.readPastPrefetch(on),
         close: () => reader.close(),
       };
     },

@@ -77,6 +77,7 @@ async function openLink(
       window.pause();
       valve.shut();
     },
+    readPastPrefetch: (on) => window.readPastPrefetch(on),
     resume(): void {
       window.resume();
       valve.open();

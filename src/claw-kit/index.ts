@@ -2,10 +2,11 @@
 
 export type { Claw, ClawHost, Failure, Guarantees, Incoming, Link, Outgoing, Receipt } from "../contract/claw.js";
 export { type ClawSettings, clawSettings } from "../contract/claw-settings.js";
-export { LinkError, PermanentError, TimeoutError } from "../contract/errors.js";
+export { LinkError, PermanentError, SetupError, TimeoutError, UnavailableError } from "../contract/errors.js";
 export type { MessageHeaders } from "../contract/events.js";
 export { FORMATS, type Format, type Packet } from "../contract/packet.js";
 export type { Route, RouteSharing, RouteStore, RouteTable } from "../contract/route-store.js";
+export type { LinkStatus } from "../contract/status.js";
 export { readBody } from "../http/body.js";
 export {
   HttpClient,

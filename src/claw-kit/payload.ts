@@ -16,9 +16,9 @@ export class Payload implements Packet {
   /** `undefined` unless the payload is a stanza. */
   readonly head: StanzaHead | undefined;
   /** The element alone, well formed and neutral: fit for an XMPP stream. `undefined` for `raw`. */
-  readonly markup: string | Buffer | undefined;
+  markup: string | Buffer | undefined;
   /** The payload in the form in which it is at hand, for writing without a conversion. */
-  readonly content: string | Buffer;
+  content: string | Buffer;
   readonly size: number;
   #bytes: Buffer | undefined;
   #text: string | undefined;
@@ -116,10 +116,24 @@ export class Payload implements Packet {
     return new Payload(format, json, this.markup, tree);
   }
 
+  /** Copies bytes that are a small part of a read buffer, so that a payload that waits does not keep all of it alive. */
+  compact(): void {
+    const { content, markup } = this;
+    this.content = compacted(content);
+    if (markup !== undefined) this.markup = markup === content ? this.content : compacted(markup);
+    if (this.content !== content) this.#bytes = undefined;
+  }
+
   /** Discards the views, with whatever a handler did to them. */
   forgetViews(): void {
     this.#xml = this.#json = undefined;
   }
+}
+
+function compacted(content: string | Buffer): string | Buffer {
+  if (typeof content === "string" || content.buffer.byteLength <= Math.max(Buffer.poolSize, content.length * 2))
+    return content;
+  return Buffer.from(content);
 }
 
 function toBytes(content: string | Buffer): Buffer {

@@ -6,6 +6,7 @@ export class PrefetchWindow {
   readonly #size: number;
   #taken = 0;
   #paused = false;
+  #pastPrefetch = false;
   #opened: Deferred | undefined;
 
   constructor(size: number, signal: AbortSignal) {
@@ -15,7 +16,8 @@ export class PrefetchWindow {
   }
 
   get free(): number {
-    return this.#paused || this.closed ? 0 : Math.max(0, this.#size - this.#taken);
+    if (this.#paused || this.closed) return 0;
+    return this.#pastPrefetch ? this.#size : Math.max(0, this.#size - this.#taken);
   }
 
   /** Resolves when another message may be taken, or the window is closed. */
@@ -41,6 +43,12 @@ export class PrefetchWindow {
 
   resume(): void {
     this.#paused = false;
+    this.#wake();
+  }
+
+  /** Implements `Link.readPastPrefetch`. */
+  readPastPrefetch(on: boolean): void {
+    this.#pastPrefetch = on;
     this.#wake();
   }
 

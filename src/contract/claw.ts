@@ -4,6 +4,7 @@ import type { XmlLimits } from "../xml/limits.js";
 import type { ClawSettings } from "./claw-settings.js";
 import type { MessageHeaders } from "./events.js";
 import type { Format, Packet } from "./packet.js";
+import type { LinkStatus } from "./status.js";
 
 /** A transport. It opens one link at a time; reconnecting, queueing and retrying are the router's work. */
 export interface Claw {
@@ -17,7 +18,7 @@ export interface Claw {
   readonly holdsClients?: boolean;
   /**
    * Resolves once the link is consuming and can send. Called again after a rejection or a loss,
-   * unless that was a `PermanentError`.
+   * unless that was a `PermanentError` or a `SetupError`.
    */
   open(host: ClawHost): Promise<Link>;
 }
@@ -39,6 +40,13 @@ export interface ClawHost {
   readonly limits: XmlLimits;
   /** Aborts when the attempt or the link is over, for any reason. Destroy sockets and timers then. */
   readonly signal: AbortSignal;
+  /** Set by `snatch check --connect`: `open` should verify every right that the claw needs, and take no message. */
+  readonly checking?: boolean;
+  /**
+   * For a source that counts deliveries, and so loses messages to a router that keeps failing at its start: resolves
+   * once the other claws have had their first attempt. Return from `open` without waiting for it, and consume after it.
+   */
+  readonly mayConsume?: Promise<void>;
   /** Reports a message. May be called before `open` has resolved, and for a short while after `pause`. */
   receive(incoming: Incoming): void;
   /**
@@ -46,9 +54,12 @@ export interface ClawHost {
    * the unconfirmed messages go again one by one, and one that ends the link by itself is refused.
    */
   lost(reason: Error, options?: { readonly blamesSend?: boolean }): void;
-  /** Keeps sends in the outbox until `release`. A `reason` shows in the status; a full socket needs none. */
-  hold(reason?: string): void;
-  release(): void;
+  /**
+   * Keeps sends in the outbox until `release`: all, or those for one `destination` as `Link.destinationOf` names it.
+   * A `reason` is logged and shows in the status; a full socket needs none. Holds end with the link.
+   */
+  hold(reason?: string, destination?: string): void;
+  release(destination?: string): void;
   /**
    * Says that a JID can be reached through this claw, although no message has come from it. With a
    * route store, a promise may tell when the other processes know.
@@ -67,14 +78,30 @@ export interface Link {
   readonly window?: number;
   /**
    * Resolves when the message is confirmed, or returns nothing if it needs no wait. Sends overlap.
-   * A `PermanentError` refuses the message. After any other error it is sent again, following a
-   * back-off, or the error's own `retryAfter` milliseconds. When the link is lost, what is
-   * unconfirmed goes to the next link as the same objects; their promises need never settle.
+   *
+   * The error says whose fault a failure is. A `PermanentError` refuses this message. An `UnavailableError` or a
+   * `SetupError` holds its destination. After any other error this message alone is sent again, following a back-off
+   * or the error's own `retryAfter` milliseconds.
+   *
+   * When the link is lost, what is unconfirmed goes to the next link as the same objects; their promises need never
+   * settle.
    */
   send(message: Outgoing): Promise<void> | undefined;
+  /**
+   * Names the place that a message goes to, so that trouble there holds no other. It must give the same name for
+   * a message every time. Without it, the name is the send's `destination`, else a reply's `returnAddress`, else "".
+   */
+  destinationOf?(message: Outgoing): string;
   /** Stops reporting messages, soon. Sends and confirmations must go on. */
   pause(): void;
   resume(): void;
+  /**
+   * For a link with a prefetch on which the answers to requests arrive. While `on`, an answer is awaited that may lie
+   * behind unsettled messages, so the link should take more than its prefetch. `pause` still stops it.
+   */
+  readPastPrefetch?(on: boolean): void;
+  /** Adds to the claw's status. */
+  status?(): LinkStatus;
   /** Flushes acknowledgements and closes politely. Not called on a lost link; `signal` aborts in both cases. */
   close(): Promise<void>;
 }
@@ -94,16 +121,21 @@ export interface Incoming {
   readonly headers?: MessageHeaders;
   /** Comes back on each reply, to tell the claw where that goes. */
   readonly returnAddress?: string;
+  /** The router never answers this message with an error of its own, since that would do harm or start a loop. */
+  readonly noBounce?: boolean;
+  /** This claw sent the message itself, and it has come back. It is never bounced, and replies to it are dropped. */
+  readonly own?: boolean;
   readonly receipt?: Receipt;
 }
 
-/** Settles a message with its source. The router calls exactly one of the methods, once. */
+/** Settles a message with its source. The router settles each message once, with one of the methods. */
 export interface Receipt {
   /** The handler has finished and all its sends are confirmed. */
   ack(): void;
   /**
    * The message has failed for good: dead-letter it and then acknowledge it, or tell its sender.
-   * A rejection counts as the loss of the link. Without this method, the router answers the sender
+   * After an `UnavailableError` or a `SetupError` the message is still unsettled, and this is called again with
+   * back-off. Any other error counts as the loss of the link. Without this method, the router answers the sender
    * with an error stanza and calls `ack`.
    */
   reject?(failure: Failure): Promise<void> | void;
@@ -140,6 +172,6 @@ export interface Outgoing {
   readonly awaited: boolean;
   /** Whether this is a `request`, whose answer has to reach this process. */
   readonly isRequest: boolean;
-  /** How often `send` has failed for this message; lost links do not count. */
+  /** How often `send` has failed for this message. Lost links and held destinations do not count. */
   readonly failures: number;
 }

@@ -17,12 +17,20 @@ export interface ClawCounters {
   reconnects: number;
 }
 
-export interface ClawStatus extends Readonly<ClawCounters> {
+/** What a link tells about itself while it is up. */
+export interface LinkStatus {
+  /** What carries the link, such as `"tls"` or `"websocket"`. */
+  readonly transport?: string;
+  /** The address of the other side, or of the listener. It never holds a secret. */
+  readonly peer?: string;
+}
+
+export interface ClawStatus extends Readonly<ClawCounters>, LinkStatus {
   readonly type: string;
   readonly state: ClawState;
   /** Why it is not up, after a failure. */
   readonly error?: string;
-  /** Why the other side takes no sends for now, such as a broker's memory alarm. */
+  /** Why sends or dead letters are held for now, such as a broker's memory alarm or a webhook's 429. */
   readonly blocked?: string;
   /** Whether the router has stopped reading from it, for lack of room. */
   readonly paused: boolean;

@@ -100,6 +100,7 @@ export class Runtime implements Router {
   #beginStop(reason: StopReason): void {
     if (this.#ending()) return;
     this.#state = "stopping";
+    this.parts.startGate.cancel();
     this.#clawChanged();
     void shutDown(this.parts, reason, this.#settings.stopTimeout).then(() => {
       this.#state = "stopped";
@@ -139,7 +140,9 @@ export class Runtime implements Router {
     relay?.start();
     if (relay) await within(ROUTES_WAIT, this.nextClawChange());
     if (this.#ending()) return;
-    for (const port of this.parts.ports.values()) if (port !== relay) port.start();
+    const others = [...this.parts.ports.values()].filter((port) => port !== relay);
+    this.parts.startGate.begin(others.map((port) => port.claw.name));
+    for (const port of others) port.start();
   }
 
   #ending(): boolean {

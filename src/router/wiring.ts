@@ -15,6 +15,7 @@ import { OpenIqs } from "./iq/open-iqs.js";
 import { Requests } from "./iq/requests.js";
 import { NamedClaw } from "./links/named-claw.js";
 import { Port } from "./links/port.js";
+import { StartGate } from "./links/start-gate.js";
 import { Monitor } from "./monitor.js";
 import { Dispatcher } from "./outbound/dispatcher.js";
 import { Outbox } from "./outbound/outbox.js";
@@ -36,6 +37,7 @@ export class Wiring {
   /** Counts the events that are not settled and the sends that are not confirmed. */
   readonly workload = new Workload();
   readonly ports = new Map<string, Port>();
+  readonly startGate = new StartGate();
   readonly routes: Routes;
   readonly openIqs: OpenIqs;
   readonly dispatcher: Dispatcher;
@@ -108,14 +110,22 @@ export class Wiring {
         else intake.offer(delivery);
       },
     };
-    const port = new Port(claw, intake, new Outbox(claw, this.workload), {
+    const port: Port = new Port(claw, intake, new Outbox(claw, this.workload), {
+      mayConsume: this.startGate.opened,
       received: (incoming, host) => arrive(claw, host, incoming, reception),
       reaches: (jid) => learn(normaliseJid(jid), transport.holdsClients),
       announce: (event) => {
         if (!isRelay && this.actors.open) admit(new Delivery(this.#deliveryParts, event));
       },
-      linkEnded: (reason) => this.requests.fail(reason, claw),
-      stateChanged: this.#lifecycle.clawChanged,
+      linkEnded: (reason) => {
+        this.requests.fail(reason, claw);
+        // The source will deliver its messages again, so the sends that were made for them and still wait can go.
+        if (claw.redelivers) for (const { outbox } of this.ports.values()) outbox.purge();
+      },
+      stateChanged: () => {
+        this.startGate.attemptEnded(name, port.state);
+        this.#lifecycle.clawChanged();
+      },
     });
     this.ports.set(name, port);
   }

@@ -32,3 +32,12 @@ export function deferred<Value = void>(): Deferred<Value> {
   });
   return { promise, resolve, reject };
 }
+
+/** A back-off that is no shorter than the wait that the other side asked for, up to an hour. */
+export function backoffAtLeast(
+  asked: number | undefined,
+  failures: number,
+  range: { readonly min: number; readonly max: number },
+): number {
+  return Math.max(Math.min(asked || 0, 3_600_000), backoff(failures, range));
+}

@@ -54,6 +54,8 @@ async function openRest(host: ClawHost, options: ResolvedRestOptions): Promise<L
           payload: payloadOf(answer, format, host),
           exchange: path,
           id: message.id,
+          // An error would be posted to the server, whose response could fail in turn.
+          noBounce: true,
           headers: { ...fromHttpHeaders(answer.headers), ...hopsOf(message), [STATUS_HEADER]: String(answer.status) },
         }),
       );

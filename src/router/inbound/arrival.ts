@@ -42,6 +42,7 @@ export function arrive(claw: NamedClaw, host: ClawHost, incoming: Incoming, rece
   if (exchange !== undefined) via.exchange = exchange;
   if (id !== undefined) via.id = id;
   if (incoming.headers) via.headers = incoming.headers;
+  if (incoming.own) via.own = true;
 
   const origin: Origin = { claw, host, packet, via, incoming };
   reception.learnRoute(jid);

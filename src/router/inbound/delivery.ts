@@ -5,7 +5,7 @@ import { bounce } from "../../stanza/builders.js";
 import { isRequest, mayBounce } from "../../stanza/head.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
 import type { Logger } from "../../support/log.js";
-import { messageOf, toError } from "../../support/thrown.js";
+import { messageOf } from "../../support/thrown.js";
 import { type Deferred, deferred } from "../../support/timing.js";
 import type { Workload } from "../../support/workload.js";
 import type { OpenIq, OpenIqs } from "../iq/open-iqs.js";
@@ -13,6 +13,7 @@ import type { Monitor } from "../monitor.js";
 import type { Dispatcher } from "../outbound/dispatcher.js";
 import type { Feeder, Sender } from "../outbound/letter.js";
 import type { Origin } from "./origin.js";
+import type { Rejections } from "./rejections.js";
 import { type Trace, traceOf } from "./trace.js";
 
 const ABANDONED = new LinkError("the message is left for its source to deliver again");
@@ -32,6 +33,7 @@ export interface DeliveryParts {
 
 /** The intake that a message came through. */
 export interface Source extends Feeder {
+  readonly rejections: Pick<Rejections, "reject">;
   finished(delivery: Delivery): void;
 }
 
@@ -74,9 +76,20 @@ export class Delivery implements Sender {
 
   /** Whether the source is going to deliver the message again, so that working on it would repeat it. */
   get superseded(): boolean {
-    if (!this.durable) return false;
+    return this.durable && (this.#revoked || !this.parts.isRunning());
+  }
+
+  get obsolete(): boolean {
+    return this.#stage !== "settled" && this.durable && this.#revoked;
+  }
+
+  get retains(): Origin["packet"] | undefined {
+    return this.origin?.packet;
+  }
+
+  get #revoked(): boolean {
     const { host, incoming } = this.origin as Origin;
-    return host.signal.aborted || incoming.receipt?.revoked === true || !this.parts.isRunning();
+    return host.signal.aborted || incoming.receipt?.revoked === true;
   }
 
   /** Resolves when it is settled: true if it was acknowledged as handled. */
@@ -105,6 +118,10 @@ export class Delivery implements Sender {
   }
 
   send(data: Sendable, options: SendOptions, replyTo?: Origin): void {
+    if (replyTo?.via.own) {
+      replyTo.claw.dropped("a reply to our own message would start a loop; check via.own first");
+      return;
+    }
     this.#unconfirmed++;
     const carried = this.trace?.headers;
     const traced = carried ? { ...options, headers: { ...carried, ...options.headers } } : options;
@@ -156,7 +173,7 @@ export class Delivery implements Sender {
 
   #conclude(): void {
     const failure = this.#failure;
-    if (failure instanceof LinkError && this.durable && !this.parts.isRunning()) {
+    if (failure instanceof LinkError && this.superseded) {
       this.#abandon();
       return;
     }
@@ -177,20 +194,16 @@ export class Delivery implements Sender {
     this.#senderTold = true;
     if (!origin || !mayBounce(origin.packet.head)) return;
     if (this.openIq ? this.openIq.answered : origin.incoming.receipt?.reject) return;
+    if (origin.incoming.noBounce || origin.incoming.own) return;
     this.send(bounce(origin.packet.head, error), {}, origin);
   }
 
   async #reject(error: Error): Promise<void> {
     const { origin, attempts } = this;
     this.#report(error);
-    const receipt = origin?.incoming.receipt;
-    try {
-      if (receipt?.reject) await receipt.reject({ reason: messageOf(error), answer: answerTo(error), attempts });
-      else receipt?.ack();
-      if (origin) origin.claw.counters[this.durable ? "deadLettered" : "dropped"]++;
-    } catch (cause) {
-      origin?.host.lost(new Error(`a message could not be dead-lettered: ${messageOf(toError(cause))}`, { cause }));
-    }
+    const failure = { reason: messageOf(error), answer: answerTo(error), attempts };
+    if (origin && (await this.feeder?.rejections.reject(origin, failure)))
+      origin.claw.counters[this.durable ? "deadLettered" : "dropped"]++;
     this.parts.workload.end();
   }
 

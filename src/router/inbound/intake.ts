@@ -4,6 +4,7 @@ import { Gauge } from "../../support/gauge.js";
 import { Queue } from "../../support/queue.js";
 import type { NamedClaw } from "../links/named-claw.js";
 import type { Delivery } from "./delivery.js";
+import { Rejections } from "./rejections.js";
 
 /** What an intake needs of the rest of the router. */
 export interface IntakeParts {
@@ -23,11 +24,13 @@ export class Intake {
   readonly mailbox: Gauge;
   /** Messages that came while they could not be let through. */
   readonly readAhead: Gauge;
+  readonly rejections: Rejections;
   readonly #claw: NamedClaw;
   readonly #parts: IntakeParts;
   readonly #held = new Queue<Delivery>();
   #link: Link | undefined;
   #linkPaused = false;
+  #pastPrefetch = false;
   #fullOutboxes = 0;
   /** While a link opens, its messages wait, so that `connected` comes before them. */
   #opening = false;
@@ -37,6 +40,7 @@ export class Intake {
   constructor(claw: NamedClaw, parts: IntakeParts) {
     this.#claw = claw;
     this.#parts = parts;
+    this.rejections = new Rejections(claw);
     this.mailbox = new Gauge(claw.settings.mailbox);
     this.readAhead = new Gauge(claw.settings.readAhead);
   }
@@ -80,12 +84,13 @@ export class Intake {
 
   attach(link: Link): void {
     this.#link = link;
-    this.#linkPaused = this.#opening = false;
+    this.#linkPaused = this.#pastPrefetch = this.#opening = false;
     this.#release();
   }
 
   detach(): void {
     this.#link = undefined;
+    this.rejections.wake();
     this.#linkPaused = this.#opening = false;
     if (this.#claw.redelivers) this.giveUpHeld();
     this.#release();
@@ -94,6 +99,7 @@ export class Intake {
   /** Takes no more. What a source cannot deliver again is still worked off. */
   halt(): void {
     this.#halted = true;
+    this.rejections.wake(true);
     if (this.#claw.redelivers) this.giveUpHeld();
     this.regulate();
   }
@@ -107,6 +113,10 @@ export class Intake {
 
   /** Pauses or resumes the link to fit the present state. */
   regulate(): void {
+    if (this.#link && this.#parts.awaitsHere() !== this.#pastPrefetch) {
+      this.#pastPrefetch = !this.#pastPrefetch;
+      this.#link.readPastPrefetch?.(this.#pastPrefetch);
+    }
     const pause = (this.#halted || this.#held.length > 0 || this.#blocked()) && !this.#mustReadOn();
     if (!this.#link || pause === this.#linkPaused) return;
     this.#linkPaused = pause;

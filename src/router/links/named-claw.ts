@@ -6,6 +6,7 @@ import { type Logger, withFields } from "../../support/log.js";
 import { parseOptions } from "../../support/parse-options.js";
 import type { XmlLimits } from "../../xml/limits.js";
 import type { Monitor } from "../monitor.js";
+import { TroubleLog } from "./trouble-log.js";
 
 /** A claw under the name that it has in one router, with its resolved settings, its log and its counters. */
 export class NamedClaw {
@@ -18,6 +19,7 @@ export class NamedClaw {
   readonly settings: ResolvedSettings;
   readonly limits: XmlLimits;
   readonly log: Logger;
+  readonly troubleLog: TroubleLog;
   readonly monitor: Monitor;
   readonly counters: ClawCounters = {
     received: 0,
@@ -41,6 +43,7 @@ export class NamedClaw {
     this.settings = parseOptions(clawSettings, transport.settings ?? {}, `the claw "${name}"`);
     this.limits = { maxSize: this.settings.maxStanzaSize, maxDepth: this.settings.maxStanzaDepth };
     this.log = withFields(log, { claw: name });
+    this.troubleLog = new TroubleLog(this.log);
     this.monitor = monitor;
   }
 

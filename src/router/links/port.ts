@@ -11,6 +11,7 @@ import { type Supervisor, supervise } from "./supervisor.js";
 
 /** What a port reports to the rest of the router. */
 export interface PortListener {
+  readonly mayConsume: Promise<void>;
   received(incoming: Incoming, host: ClawHost): void;
   reaches(jid: string): Promise<void> | undefined;
   /** Hands an event to the behaviour. */
@@ -39,7 +40,6 @@ export class Port {
   readonly #listener: PortListener;
   readonly #supervisor: Supervisor;
   #attempt: Attempt | undefined;
-  #blocked: string | undefined;
   #wasUp = false;
 
   constructor(claw: NamedClaw, intake: Intake, outbox: Outbox, listener: PortListener) {
@@ -70,13 +70,13 @@ export class Port {
   /** Takes no more messages and makes no new attempt. One under way goes on only if sends wait for it. */
   drain(): void {
     this.intake.halt();
-    const needless = this.state === "connecting" && this.outbox.gauge.count === 0;
+    const needless = this.state === "connecting" && this.outbox.count === 0;
     this.#supervisor.send({ type: needless ? "stop" : "drain" });
   }
 
   async close(): Promise<void> {
     // An empty outbox stays open, for the refusals of what the link still reads as it closes.
-    if (this.outbox.gauge.count > 0) this.outbox.close(new LinkError("the router has stopped"), false);
+    if (this.outbox.count > 0) this.outbox.close(new LinkError("the router has stopped"), false);
     try {
       await this.link?.close();
     } catch (error) {
@@ -95,14 +95,16 @@ export class Port {
   }
 
   status(): ClawStatus {
+    const blocked = this.outbox.blocked ?? this.intake.rejections.blocked;
     return {
       type: this.claw.transport.type,
       state: this.state,
       ...(this.error && { error: messageOf(this.error) }),
-      ...(this.#blocked !== undefined && { blocked: this.#blocked }),
+      ...(blocked !== undefined && { blocked }),
+      ...this.link?.status?.(),
       paused: this.intake.paused,
       mailbox: this.intake.mailbox.count + this.intake.readAhead.count,
-      outbox: this.outbox.gauge.count,
+      outbox: this.outbox.count,
       ...this.claw.counters,
     };
   }
@@ -128,21 +130,16 @@ export class Port {
   }
 
   #hostFor(attempt: Attempt): ClawHost {
-    const hold = (held: boolean, reason?: string): void => {
-      if (this.#attempt !== attempt) return;
-      if (reason !== undefined && reason !== this.#blocked) this.claw.log.warn({ reason }, "sends are blocked");
-      this.#blocked = reason;
-      this.outbox.hold(held);
-    };
     const host: ClawHost = {
       name: this.claw.name,
       log: this.claw.log,
       limits: this.claw.limits,
       signal: attempt.abort.signal,
+      mayConsume: this.#listener.mayConsume,
       receive: (incoming) => this.#listener.received(incoming, host),
       lost: (reason, options) => this.#lose(attempt, reason, options?.blamesSend),
-      hold: (reason) => hold(true, reason),
-      release: () => hold(false),
+      hold: (reason, destination) => void (this.#attempt === attempt && this.outbox.hold(reason, destination)),
+      release: (destination) => void (this.#attempt === attempt && this.outbox.release(destination)),
       reaches: (jid) => this.#listener.reaches(jid),
       dropped: (reason) => this.claw.dropped(reason),
     };
@@ -176,7 +173,7 @@ export class Port {
   #endAttempt(reason: Error, blamesSend: boolean): void {
     const attempt = this.#attempt;
     if (!attempt) return;
-    this.#attempt = this.#blocked = this.claw.jid = undefined;
+    this.#attempt = this.claw.jid = undefined;
     clearTimeout(attempt.deadline);
     attempt.abort.abort(reason);
     this.outbox.detach(reason, blamesSend);

@@ -1,5 +1,5 @@
 import { assign, createActor, setup } from "xstate";
-import { PermanentError } from "../../contract/errors.js";
+import { PermanentError, SetupError } from "../../contract/errors.js";
 import { backoff } from "../../support/timing.js";
 
 /** What the supervisor has its claw do on entering each state. */
@@ -41,7 +41,7 @@ export function supervise(claw: Supervised, reconnect: { readonly min: number; r
     types: { context: {} as Memory, events: {} as SupervisorEvent },
     guards: {
       draining: ({ context }) => context.draining,
-      permanent: ({ event }) => reasonOf(event) instanceof PermanentError,
+      permanent: ({ event }) => reasonOf(event) instanceof PermanentError || reasonOf(event) instanceof SetupError,
     },
     actions: {
       drain: assign({ draining: true }),

@@ -1,6 +1,7 @@
 import { Payload } from "../../claw-kit/payload.js";
 import type { Sendable } from "../../contract/behaviour.js";
 import { isRequest, isStanzaKind, type StanzaHead } from "../../stanza/head.js";
+import { bareOf } from "../../stanza/jid.js";
 import { Element, isElement, withAttrs } from "../../xml/element.js";
 import type { Origin } from "../inbound/origin.js";
 
@@ -38,7 +39,10 @@ function returnAddress(
 ): Record<string, string | undefined> {
   // The received stanza itself, handed back, is turned round.
   const echoed = attrs.to === head?.to && attrs.from === head?.from;
-  const to = (echoed ? undefined : attrs.to) ?? head?.from ?? sender;
+  const author = head?.from ?? sender;
+  // What is said in a room goes to the room, not to the occupant who is answered (XEP-0045 §7.4).
+  const inRoom = author !== undefined && head?.type === "groupchat" && attrs.type === "groupchat";
+  const to = (echoed ? undefined : attrs.to) ?? (inRoom ? bareOf(author) : author);
   const from = (echoed ? undefined : attrs.from) ?? head?.to;
   if (name !== "iq" || !isRequest(head)) return { to, from };
   return { type: attrs.type ?? "result", id: attrs.id ?? head.id, to, from };

@@ -17,6 +17,10 @@ export interface Sender {
   readonly durable: boolean;
   /** What to pause when the outbox is full. */
   readonly feeder: Feeder | undefined;
+  /** The received message that stays in memory until the send has ended. */
+  readonly retains?: Payload | undefined;
+  /** Whether its source is going to deliver the message again, so that a send that has not left is needless. */
+  readonly obsolete?: boolean;
   /** Called once for each send: with nothing when it is confirmed, else with the reason. */
   sendEnded(error?: Error): void;
 }
@@ -38,6 +42,8 @@ export class Letter implements Outgoing {
   readonly sender: Sender;
   /** Its place in the outbox's order. */
   sequence = 0;
+  /** The bytes that it counts for in its outbox. */
+  weight = 0;
   /** Set when nobody wants it any more; it is then not sent, or not again. */
   withdrawn = false;
   /** Set when it was unconfirmed on a link that the peer ended over a send. */
@@ -55,4 +61,19 @@ export class Letter implements Outgoing {
     this.awaited = sender.awaited;
     this.sender = sender;
   }
+
+  get needless(): boolean {
+    return this.withdrawn || this.sender.obsolete === true;
+  }
+
+  /** The size of its payload and headers. */
+  get size(): number {
+    let size = this.packet.size;
+    for (const name in this.headers) size += name.length + String(this.headers[name]).length;
+    return size;
+  }
+}
+
+export function bySequence(a: Letter, b: Letter): number {
+  return a.sequence - b.sequence;
 }

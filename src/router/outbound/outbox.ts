@@ -1,34 +1,34 @@
 import type { Link } from "../../contract/claw.js";
-import { LinkError, PermanentError } from "../../contract/errors.js";
-import type { Bound } from "../../support/gauge.js";
-import { Gauge } from "../../support/gauge.js";
+import { LinkError, PermanentError, SetupError, UnavailableError } from "../../contract/errors.js";
 import { Queue } from "../../support/queue.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import { backoff } from "../../support/timing.js";
 import type { Workload } from "../../support/workload.js";
 import type { NamedClaw } from "../links/named-claw.js";
-import type { Feeder, Letter } from "./letter.js";
+import { Capacity } from "./capacity.js";
+import { Holds } from "./holds.js";
+import { bySequence, type Letter } from "./letter.js";
 import { Unconfirmed } from "./unconfirmed.js";
 
-/** A handler cannot wait for room, so its sends may pass the bound by this much while its sources are paused. */
-const OVERFLOW: Bound = { count: 100_000, bytes: 128 * 1024 * 1024 };
-
-/** The bound for an outbox that fails fast, while its link is up. */
-const FAIL_FAST_COUNT = 10_000;
+const NEEDLESS = new LinkError("the send was withdrawn");
 
 /** Holds one claw's sends, in order, until the link has confirmed them. */
 export class Outbox {
-  readonly gauge: Gauge;
   readonly claw: NamedClaw;
   readonly #workload: Workload;
+  readonly #capacity: Capacity;
+  readonly #holds: Holds;
   readonly #waiting = new Queue<Letter>();
   readonly #unconfirmed = new Unconfirmed((letters, error) => this.#answered(letters, error));
   readonly #retryTimers = new Map<Letter, NodeJS.Timeout>();
   /** Sends from outside a handler that wait for room. */
   readonly #waitingForRoom = new Set<Letter>();
-  readonly #pausedFeeders = new Set<Feeder>();
+  /** Letters that have come back, and are put in line before anything more is sent. */
+  #returned: Letter[] = [];
+  #onRecovery: (() => void)[] = [];
   #link: Link | undefined;
-  #held = false;
+  /** Set while the claw holds all its sends. */
+  #held: { readonly reason: string | undefined } | undefined;
   #pumping = false;
   #sequence = 0;
   #suspects = 0;
@@ -36,10 +36,33 @@ export class Outbox {
   #closed: { readonly reason: Error; readonly keepsDurable: boolean } | undefined;
 
   constructor(claw: NamedClaw, workload: Workload) {
-    const { count, bytes } = claw.settings.outbox;
     this.claw = claw;
     this.#workload = workload;
-    this.gauge = new Gauge({ count: count || FAIL_FAST_COUNT, bytes });
+    this.#capacity = new Capacity(claw.settings.outbox);
+    this.#holds = new Holds(claw, (letters, released) => {
+      this.#returned = this.#returned.concat(letters);
+      this.#pump();
+      if (released) this.#recovered();
+    });
+  }
+
+  get count(): number {
+    return this.#capacity.count;
+  }
+
+  /** Why sends are held, for the status. */
+  get blocked(): string | undefined {
+    return this.#held?.reason ?? this.#holds.reason;
+  }
+
+  /** Whether the letter cannot go because its claw or its destination is down. */
+  isStalled(letter: Letter): boolean {
+    return !this.#link || this.#held !== undefined || this.#holds.isHeld(letter);
+  }
+
+  /** Calls back once, when the claw next comes up or a hold ends. */
+  onRecovery(callback: () => void): void {
+    this.#onRecovery.push(callback);
   }
 
   /** Takes a handler's send at once. */
@@ -51,37 +74,35 @@ export class Outbox {
     }
     letter.sequence = this.#sequence++;
     this.#workload.begin();
-    this.gauge.add(letter.packet.size);
+    this.#capacity.add(letter);
     this.#waiting.push(letter);
     this.#pump();
-    const { feeder } = letter.sender;
-    if (this.gauge.full && feeder && !this.#pausedFeeders.has(feeder)) {
-      this.#pausedFeeders.add(feeder);
-      feeder.block();
-    }
+    if (this.isStalled(letter)) letter.packet.compact();
+    this.#capacity.pauseIfFull(letter.sender.feeder);
   }
 
-  /** Takes a send from outside as soon as there is room. */
+  /** Takes a send from outside a handler as soon as there is room. */
   addWhenRoom(letter: Letter): void {
-    if ((this.gauge.full || this.#waitingForRoom.size > 0) && !this.#closed) this.#waitingForRoom.add(letter);
+    if ((this.#capacity.full || this.#waitingForRoom.size > 0) && !this.#closed) this.#waitingForRoom.add(letter);
     else this.add(letter);
   }
 
-  /** True if the letter was still waiting for room, and so will never be sent. */
+  /** Returns true if the letter was still waiting for room, and so will never be sent. */
   cancelWaitForRoom(letter: Letter): boolean {
     return this.#waitingForRoom.delete(letter);
   }
 
   attach(link: Link): void {
-    this.#link = link;
+    this.#link = this.#holds.link = link;
     this.#pump();
+    this.#recovered();
   }
 
-  /** What was unconfirmed goes back in line, in its first order. */
+  /** Puts what was unconfirmed back in line, in its first order. */
   detach(reason: Error, blamesSend: boolean): void {
     const unconfirmed = this.#unconfirmed.takeAll();
-    this.#link = undefined;
-    this.#held = false;
+    this.#link = this.#held = undefined;
+    this.#returned = this.#returned.concat(this.#holds.clear());
     const [only] = unconfirmed;
     if (blamesSend && unconfirmed.length === 1 && only?.suspect) {
       this.#end(only, new PermanentError(`the peer ends the link over this message: ${messageOf(reason)}`));
@@ -92,13 +113,25 @@ export class Outbox {
       letter.suspect = true;
     }
     this.claw.counters.resent += unconfirmed.length;
-    this.#requeue(unconfirmed);
-    if (this.claw.settings.outbox.count === 0) this.#purge();
+    this.#returned = this.#returned.concat(unconfirmed);
+    if (this.claw.settings.outbox.count === 0) this.purge();
   }
 
-  hold(held: boolean): void {
-    this.#held = held;
-    this.#pump();
+  hold(reason: string | undefined, destination: string | undefined): void {
+    if (destination !== undefined) this.#holds.hold(destination, reason);
+    else {
+      if (reason !== undefined) this.claw.troubleLog.report("warn", "sends are blocked", reason);
+      this.#held = { reason };
+    }
+  }
+
+  release(destination: string | undefined): void {
+    if (destination !== undefined) this.#holds.release(destination);
+    else if (this.#held) {
+      this.#held = undefined;
+      this.#pump();
+      this.#recovered();
+    }
   }
 
   /**
@@ -109,58 +142,82 @@ export class Outbox {
     this.#closed = { reason, keepsDurable };
     this.#link = undefined;
     for (const timer of this.#retryTimers.values()) clearTimeout(timer);
-    this.#requeue([...this.#unconfirmed.takeAll(), ...this.#retryTimers.keys()]);
+    this.#returned = [
+      this.#returned,
+      this.#unconfirmed.takeAll(),
+      [...this.#retryTimers.keys()],
+      this.#holds.clear(),
+    ].flat();
     this.#retryTimers.clear();
-    this.#purge();
+    this.purge();
     this.#admitWaitingForRoom();
   }
 
-  #refusal(letter: Letter): Error | undefined {
-    const { name, settings } = this.claw;
-    if (this.#closed) {
-      if (!(this.#closed.keepsDurable && letter.sender.durable)) return this.#closed.reason;
-    } else if (!this.#link && settings.outbox.count === 0) return new LinkError(`the claw "${name}" is down`);
-    return this.gauge.exceeds(OVERFLOW) ? new LinkError(`the outbox of the claw "${name}" is full`) : undefined;
-  }
-
-  #purge(): void {
-    const refused: [Letter, Error][] = [];
+  /** Ends the waiting letters that nobody needs any more, or that can no longer be sent. */
+  purge(): void {
+    this.#returned = this.#returned.concat(this.#holds.takeLetters());
+    this.#restoreOrder();
+    const ended: [Letter, Error][] = [];
     for (const letter of this.#waiting.takeAll()) {
-      const refusal = this.#refusal(letter);
-      if (refusal) refused.push([letter, refusal]);
+      const reason = letter.needless ? NEEDLESS : this.#unsendable(letter);
+      if (reason) ended.push([letter, reason]);
       else this.#waiting.push(letter);
     }
-    for (const [letter, refusal] of refused) this.#end(letter, refusal);
+    for (const [letter, reason] of ended) this.#end(letter, reason);
+    this.#pump();
+  }
+
+  #refusal(letter: Letter): Error | undefined {
+    const unsendable = this.#unsendable(letter);
+    if (unsendable || !this.#capacity.overflowing) return unsendable;
+    return new LinkError(`the outbox of the claw "${this.claw.name}" is full`);
+  }
+
+  #unsendable({ sender }: Letter): Error | undefined {
+    if (this.#closed) return this.#closed.keepsDurable && sender.durable ? undefined : this.#closed.reason;
+    const { name, settings } = this.claw;
+    return !this.#link && settings.outbox.count === 0 ? new LinkError(`the claw "${name}" is down`) : undefined;
   }
 
   #pump(): void {
     if (this.#pumping) return;
     this.#pumping = true;
-    while (this.#link && this.#waiting.length > 0 && this.#maySend(this.#link)) {
-      const letter = this.#waiting.shift() as Letter;
-      if (letter.withdrawn) this.#end(letter, new LinkError("the send was withdrawn"));
-      else this.#transmit(letter, this.#link);
+    while (this.#link && this.#maySend(this.#link)) {
+      if (this.#returned.length > 0) this.#restoreOrder();
+      const letter = this.#waiting.shift();
+      if (!letter) break;
+      if (letter.needless) this.#end(letter, NEEDLESS);
+      else if (!this.#holds.keep(letter)) this.#transmit(letter, this.#link);
     }
     this.#pumping = false;
   }
 
+  /** An ordered claw sends nothing until every retry delay has passed. */
   #maySend(link: Link): boolean {
     if (this.#held || (this.#retryTimers.size > 0 && this.claw.transport.guarantees.ordered)) return false;
     return this.#unconfirmed.size < (this.#suspects > 0 ? 1 : (link.window ?? Number.POSITIVE_INFINITY));
   }
 
+  #restoreOrder(): void {
+    const all = this.#returned.concat(this.#waiting.takeAll()).sort(bySequence);
+    this.#returned = [];
+    for (const letter of all) this.#waiting.push(letter);
+  }
+
   #transmit(letter: Letter, link: Link): void {
     let confirmation: Promise<void> | undefined;
+    let failure: Error | undefined;
     try {
       confirmation = link.send(letter);
     } catch (error) {
-      this.#failed(letter, toError(error));
-      return;
+      failure = toError(error);
     }
-    if (this.#link !== link) {
-      confirmation?.catch(() => {});
-      this.#requeue([letter]);
-    } else if (confirmation) this.#unconfirmed.add(letter, confirmation);
+    if (this.#link !== link && !(failure instanceof PermanentError)) {
+      confirmation?.then(undefined, () => {});
+      this.#returned.push(letter);
+      if (this.#unsendable(letter)) this.purge();
+    } else if (failure) this.#failed(letter, failure);
+    else if (confirmation) this.#unconfirmed.add(letter, confirmation);
     else this.#confirmed(letter);
   }
 
@@ -182,54 +239,52 @@ export class Outbox {
     this.#end(letter);
   }
 
-  #failed(letter: Letter, error: Error & { readonly retryAfter?: number }): void {
-    if (error instanceof PermanentError) {
-      this.#end(letter, error);
-      return;
+  /** Acts on whose fault the failure is: the message's, the destination's or the set-up's. */
+  #failed(letter: Letter, error: Error): void {
+    const held = error instanceof UnavailableError || error instanceof SetupError;
+    const blamed = held ? this.#holds.failed(letter, error) : undefined;
+    if (error instanceof PermanentError) this.#end(letter, error);
+    else if (blamed === "letter")
+      this.#end(letter, new PermanentError(`${messageOf(error)}, while it takes other messages`, { cause: error }));
+    else {
+      this.claw.counters.resent++;
+      if (blamed !== "destination") this.#retryLater(letter, error);
     }
-    const { counters, log, settings } = this.claw;
+  }
+
+  #retryLater(letter: Letter, error: Error & { readonly retryAfter?: number | undefined }): void {
+    const { log, settings } = this.claw;
     const delay = error.retryAfter ?? backoff(letter.failures + 1, settings.reconnect);
     letter.failures++;
-    counters.resent++;
     if (this.#retryTimers.size === 0) log.warn({ reason: messageOf(error), delay }, "a send failed and will go again");
-    this.#retryTimers.set(
-      letter,
-      setTimeout(() => this.#wake(letter), delay),
-    );
-  }
-
-  /** An ordered claw sends nothing until every retry delay has passed. Only then is the order restored. */
-  #wake(letter: Letter): void {
-    this.#retryTimers.delete(letter);
-    this.#waiting.push(letter);
-    if (this.#retryTimers.size === 0) this.#requeue([]);
-    this.#pump();
-  }
-
-  #requeue(letters: Letter[]): void {
-    const all = letters.concat(this.#waiting.takeAll()).sort((a, b) => a.sequence - b.sequence);
-    for (const letter of all) this.#waiting.push(letter);
+    const retry = (): void => {
+      this.#retryTimers.delete(letter);
+      this.#returned.push(letter);
+      this.#pump();
+    };
+    this.#retryTimers.set(letter, setTimeout(retry, delay));
   }
 
   #end(letter: Letter, error?: Error): void {
     if (letter.suspect) this.#suspects--;
-    const hasRoomAgain = this.gauge.remove(letter.packet.size);
+    const hasRoomAgain = this.#capacity.remove(letter);
     letter.sender.sendEnded(error);
+    this.#holds.ended(letter, error === undefined);
     this.#admitWaitingForRoom();
-    if (hasRoomAgain) {
-      const feeders = [...this.#pausedFeeders];
-      this.#pausedFeeders.clear();
-      for (const feeder of feeders) feeder.unblock();
-    }
+    if (hasRoomAgain) this.#capacity.resumeFeeders();
     this.#workload.end();
   }
 
   #admitWaitingForRoom(): void {
     if (this.#waitingForRoom.size === 0) return;
     for (const letter of this.#waitingForRoom) {
-      if (this.gauge.full && !this.#closed) return;
+      if (this.#capacity.full && !this.#closed) return;
       this.#waitingForRoom.delete(letter);
       this.add(letter);
     }
+  }
+
+  #recovered(): void {
+    if (this.#onRecovery.length > 0) for (const callback of this.#onRecovery.splice(0)) callback();
   }
 }
