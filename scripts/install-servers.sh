@@ -4,7 +4,7 @@ set -euo pipefail
 
 packages=(
   prosody lua-unbound ejabberd rabbitmq-server redis-server
-  python3-slixmpp kcat curl chromium prometheus docker-compose openssl git
+  python3-slixmpp kcat curl chromium prometheus prometheus-alertmanager docker-compose openssl git
 )
 command -v java >/dev/null || packages+=(default-jre-headless)
 command -v mvn >/dev/null || packages+=(maven)

@@ -1,0 +1,18 @@
+// URLs, TLS and HTTP.
+
+export { readBody } from "../../http/body.js";
+export {
+  HttpClient,
+  type HttpRequest,
+  type HttpResponse,
+  isTransient,
+  readLimited,
+  retryError,
+} from "../../http/client.js";
+export { Tokens } from "../../http/guard.js";
+export { fromHttpHeaders, type HttpHeaders, STATUS_HEADER, toHttpHeaders } from "../../http/headers.js";
+export { listen } from "../../http/listener.js";
+export { clientOptions, isLoopback, listenerOptions, tokenOption } from "../../http/options.js";
+export { HttpError, refuse, respond, serviceUnavailable } from "../../http/respond.js";
+export { explainTls, readTls, tlsFiles, tlsOption } from "../../net/tls.js";
+export { partsOf, percentDecoded, type UrlParts, urlOption } from "../../net/url.js";
