@@ -1,5 +1,11 @@
 export { type BoshClient, type BoshResponse, boshClient } from "./bosh-client.js";
-export type { ConformanceCase, ConformancePeer, ConformanceSubject, WireMessage } from "./conformance/subject.js";
+export type {
+  ConformanceCase,
+  ConformancePeer,
+  ConformanceSubject,
+  Trouble,
+  WireMessage,
+} from "./conformance/subject.js";
 export { conformanceSuite } from "./conformance/suite.js";
 export { createHarness, type Harness, type HarnessOptions } from "./harness/harness.js";
 export type { Sent } from "./harness/memory-claw.js";

@@ -11,6 +11,18 @@ export interface WireMessage {
 
 type Seen = readonly WireMessage[] | Promise<readonly WireMessage[]>;
 
+type Cure = () => unknown;
+
+/**
+ * A state of the other side that is no message's fault.
+ * - `down`: it takes no message, as with an HTTP 503 or a server that is out of memory.
+ * - `slow`: it takes messages, and confirms them late or only after the cure.
+ * - `rate-limit`: it takes a few messages, and tells the claw to wait with the rest.
+ * - `login`: it refuses the claw's credentials. This one begins before the router starts.
+ * - `dead-letters`: the claw can read, but cannot write a dead letter.
+ */
+export type Trouble = "down" | "slow" | "rate-limit" | "login" | "dead-letters";
+
 /** A claw and the other side of its link, on queues or addresses that no other case uses. */
 export interface ConformancePeer {
   /** It may be opened by several routers, one after another. */
@@ -23,6 +35,10 @@ export interface ConformancePeer {
   deadLetters?(): Seen;
   /** Ends the server, calls `whileDown`, and starts the server again. */
   restart?(whileDown: () => void): Promise<void>;
+  /** Begins one of the subject's `troubles`, and returns the function that ends it. */
+  cause?(trouble: Trouble): Promise<Cure> | Cure;
+  /** Lists the dead letters as the claw's own tools do, where it has any. `deadLetters` uses other means. */
+  listDeadLetters?(): Seen;
   /** The addresses to put on stanzas, where the transport cares. */
   readonly jids?: { readonly claw: string; readonly peer: string };
   close?(): Promise<void> | void;
@@ -35,6 +51,10 @@ export interface ConformanceSubject {
   readonly guarantees: Guarantees;
   /** What the transport cannot do at all; those cases are left out. */
   readonly lacks?: readonly Ability[];
+  /** The troubles that the peer can `cause`. Each adds a case. */
+  readonly troubles?: readonly Trouble[];
+  /** Whether the claw heeds `host.checking`. This adds a case, in which `put` must resolve with no router running. */
+  readonly checks?: boolean;
   /** How long to wait for any one thing, in milliseconds; 20,000 if left out. */
   readonly timeout?: number;
   /** Called once for each case. The claw is to be made with this format and these settings. */

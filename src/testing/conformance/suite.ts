@@ -1,20 +1,23 @@
 import assert from "node:assert/strict";
 import type { Guarantees } from "../../contract/claw.js";
+import { INSPECTION_CHECKS } from "./inspection.js";
 import { LIFECYCLE_CHECKS } from "./lifecycle.js";
 import { PAYLOAD_CHECKS } from "./payloads.js";
 import { SETTLING_CHECKS } from "./settling.js";
 import type { Ability, ConformanceCase, ConformanceSubject } from "./subject.js";
 import { type Check, Trial } from "./trial.js";
+import { TROUBLE_CHECKS } from "./troubles.js";
 
 /**
  * The cases that a claw with these guarantees must pass, for any test runner.
  * @example for (const { name, run } of conformanceSuite(subject)) test(name, run);
  */
 export function conformanceSuite(subject: ConformanceSubject): ConformanceCase[] {
-  const { guarantees, lacks = [] } = subject;
+  const { guarantees, lacks = [], troubles = [], checks = false } = subject;
   const has = (need: Ability | keyof Guarantees): boolean =>
     need in guarantees ? guarantees[need as keyof Guarantees] : !lacks.includes(need as Ability);
-  return [...PAYLOAD_CHECKS, ...SETTLING_CHECKS, ...LIFECYCLE_CHECKS]
+  const chosen = [...troubles.map((trouble) => TROUBLE_CHECKS[trouble]), ...(checks ? INSPECTION_CHECKS : [])];
+  return [...PAYLOAD_CHECKS, ...SETTLING_CHECKS, ...LIFECYCLE_CHECKS, ...chosen]
     .filter(({ needs = [] }) => needs.every(has))
     .map((check) => ({ name: check.name, run: () => run(check, subject) }));
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Payload } from "../../claw-kit/payload.js";
 import type { Behaviour, Context } from "../../contract/behaviour.js";
-import type { Guarantees } from "../../contract/claw.js";
+import type { Claw, Guarantees } from "../../contract/claw.js";
 import type { ClawSettings } from "../../contract/claw-settings.js";
 import type { ReceivedEvent, RouterEvent } from "../../contract/events.js";
 import type { Format } from "../../contract/packet.js";
@@ -13,7 +13,7 @@ import { silent } from "../../support/log.js";
 import { messageOf } from "../../support/thrown.js";
 import type { Element } from "../../xml/element.js";
 import { writeXml } from "../../xml/write.js";
-import type { Ability, ConformancePeer, WireMessage } from "./subject.js";
+import type { Ability, ConformancePeer, Trouble, WireMessage } from "./subject.js";
 
 /** One thing that a claw must do. */
 export interface Check {
@@ -27,6 +27,8 @@ export interface Check {
 
 export interface RouterPlan extends Pick<Behaviour, "actorPer"> {
   readonly stopTimeout?: number;
+  /** More claws, or another in the place of `claw`. */
+  readonly claws?: Readonly<Record<string, Claw>>;
   handle?(event: ReceivedEvent, ctx: Context): unknown;
 }
 
@@ -48,6 +50,7 @@ export class Trial {
   readonly #timeout: number;
   readonly #routers: Router[] = [];
   readonly #warnings: string[] = [];
+  #cure: (() => unknown) | undefined;
 
   constructor(peer: ConformancePeer, timeout: number) {
     this.peer = peer;
@@ -56,7 +59,7 @@ export class Trial {
   }
 
   /** A router on the claw, not yet started. */
-  router({ handle, actorPer, stopTimeout = this.#timeout }: RouterPlan = {}): Observed {
+  router({ handle, actorPer, claws, stopTimeout = this.#timeout }: RouterPlan = {}): Observed {
     const events: RouterEvent[] = [];
     const warn = (...parts: unknown[]): void => void this.#warnings.push(JSON.stringify(parts));
     const behaviour: Behaviour = {
@@ -67,7 +70,13 @@ export class Trial {
       },
     };
     const log = { ...silent, warn, error: warn };
-    const router = createRouter({ behaviour, claws: { claw: this.peer.claw }, log, stopTimeout, retry: { delay: 1 } });
+    const router = createRouter({
+      behaviour,
+      claws: { claw: this.peer.claw, ...claws },
+      log,
+      stopTimeout,
+      retry: { delay: 1 },
+    });
     this.#routers.push(router);
     const received = (): ReceivedEvent[] => events.filter((event) => event.type === "received");
     return { router, events, received, bodies: () => received().map(bodyOf) };
@@ -94,6 +103,13 @@ export class Trial {
     const wire = messages.map((item) => (typeof item === "string" ? this.incoming(item) : item));
     assert(this.peer.put, 'the peer has no put; add it, or list "receiving" in lacks');
     Promise.resolve(this.peer.put(wire)).catch((error) => this.#warnings.push(`put: ${messageOf(error)}`));
+  }
+
+  /** Begins a trouble, and returns its cure. If the case fails before that, `end` cures it. */
+  async cause(trouble: Trouble): Promise<() => Promise<void>> {
+    assert(this.peer.cause, "a subject with troubles needs a peer with cause");
+    this.#cure = await this.peer.cause(trouble);
+    return () => this.#endTrouble();
   }
 
   /** What the other side has got, once that is at least `count` messages. */
@@ -123,7 +139,14 @@ export class Trial {
   }
 
   async end(): Promise<void> {
+    await this.#endTrouble();
     await Promise.all(this.#routers.map((router) => router.stop()));
     await this.peer.close?.();
+  }
+
+  async #endTrouble(): Promise<void> {
+    const cure = this.#cure;
+    this.#cure = undefined;
+    await cure?.();
   }
 }
