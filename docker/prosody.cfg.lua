@@ -19,10 +19,17 @@ pidfile = data .. "/prosody.pid"
 certificates = ENV_PROSODY_CERTIFICATES or "certs"
 log = { { levels = { min = "info" }, to = "console" } }
 
-modules_enabled = { "saslauth", "tls", "roster", "disco", "ping", "version", "smacks", "bosh", "websocket", "pep" }
+-- The modules and the rate limit are those of Debian's package, with BOSH and WebSocket added and federation off.
+modules_enabled = {
+  "disco", "roster", "saslauth", "tls", "blocklist", "bookmarks", "carbons", "limits", "pep", "private", "smacks",
+  "vcard4", "vcard_legacy", "csi_simple", "invites", "invites_adhoc", "invites_register", "ping", "register", "time",
+  "uptime", "version", "admin_adhoc", "admin_shell", "posix", "bosh", "websocket",
+}
 modules_disabled = { "s2s", "s2s_auth_certs" }
+limits = { c2s = { rate = "10kb/s" } }
 authentication = "internal_hashed"
-c2s_require_encryption = false
+-- The container has no certificates, so it allows logins without TLS.
+c2s_require_encryption = ENV_PROSODY_CERTIFICATES ~= nil
 admins = { "admin@localhost" }
 
 VirtualHost "localhost"
@@ -30,7 +37,6 @@ VirtualHost "localhost"
 Component "pubsub.localhost" "pubsub"
 
 Component "rooms.localhost" "muc"
-  muc_room_locking = false
 
 Component "desk.localhost"
   component_secret = secret

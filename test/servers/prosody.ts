@@ -4,11 +4,19 @@ import { join } from "node:path";
 import { Daemon } from "./daemon.js";
 import { ACCOUNTS, PASSWORD, prepareXmppServer, SECRET } from "./xmpp.js";
 
-/** `edit` changes the text of the settings. */
-export async function startProsody(edit = (settings: string) => settings) {
+/** Prosody can only resume where it has read whole stanzas, so it is also set to read all that has come. */
+const forFloods = (settings: string) =>
+  `smacks_max_queue_size = 20000\nnetwork_default_read_size = 4000000\n${settings.replace('"limits", ', "")}`;
+
+/**
+ * Prosody as Debian configures it: a client may send 10 kB a second, and a new room is locked.
+ * `edit` changes the text of the settings. `floods` lifts the limits, and is only for tests of volume.
+ */
+export async function startProsody(edit = (settings: string) => settings, { floods = false } = {}) {
   const { folder, listening, ...server } = await prepareXmppServer("prosody");
   const config = join(folder, "prosody.cfg.lua");
-  writeFileSync(config, edit(readFileSync(new URL("../../docker/prosody.cfg.lua", import.meta.url), "utf8")));
+  const settings = readFileSync(new URL("../../docker/prosody.cfg.lua", import.meta.url), "utf8");
+  writeFileSync(config, edit(floods ? forFloods(settings) : settings));
   const env = {
     PROSODY_DATA: folder,
     PROSODY_CERTIFICATES: join(folder, "certs"),

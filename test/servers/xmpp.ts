@@ -4,7 +4,7 @@ import { accepts, freePort, tempFolder } from "./daemon.js";
 
 // Both XMPP servers serve "localhost", with these accounts, a pubsub service at pubsub.localhost,
 // rooms at rooms.localhost, and the components desk.localhost and echo.localhost.
-export const ACCOUNTS = ["mina", "omar", "bot", "admin"];
+export const ACCOUNTS = ["mina", "omar", "bot", "admin", "sun☀"];
 export const PASSWORD = "pé€ssword";
 export const SECRET = "hunter-two";
 

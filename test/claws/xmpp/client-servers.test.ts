@@ -13,21 +13,10 @@ import { bodyOf } from "../../support/fake-claw.js";
 import { onReceived, readyRouter, testRouter } from "../../support/router.js";
 import { until } from "../../support/until.js";
 
-// By default each server gives a session up when a few hundred or thousand stanzas are unacknowledged.
-// Prosody can only resume where it has read whole stanzas, so it is set to read all that has come.
-const SERVERS = {
-  prosody: () =>
-    startProsody((settings) => `smacks_max_queue_size = 20000\nnetwork_default_read_size = 4000000\n${settings}`),
-  ejabberd: () =>
-    startEjabberd((settings) => {
-      settings.modules.mod_stream_mgmt = { max_ack_queue: 20_000 };
-      settings.max_fsm_queue = 100_000;
-    }),
-};
-
-for (const [name, start] of Object.entries(SERVERS)) {
+for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: startEjabberd })) {
   describeWith([name, "slixmpp", "openssl"], `the XMPP claws on ${name}`, () => {
-    const server = serverForSuite(start);
+    // The conformance suite and the cuts send megabytes. The limits are tested beside the rooms.
+    const server = serverForSuite(() => start(undefined, { floods: true }));
     const reach = (transport, port = undefined) =>
       ({
         starttls: { host: "127.0.0.1", port: port ?? server.ports.client },
@@ -108,7 +97,7 @@ for (const [name, start] of Object.entries(SERVERS)) {
       expect(events.filter(({ type }) => type !== "received")).toMatchObject([{ type: "connected", resumed: false }]);
       const bound = name === "ejabberd" && transport.endsWith("tls");
       expect(logged.find(({ mechanism }) => mechanism).mechanism).toMatch(
-        bound ? /^SCRAM-SHA-256-PLUS$/ : /^SCRAM-SHA-(1|256)$/,
+        bound ? /^SCRAM-SHA-1-PLUS$/ : /^SCRAM-SHA-(1|256)$/,
       );
     });
 
