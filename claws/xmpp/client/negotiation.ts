@@ -88,7 +88,7 @@ export function negotiate(talk: Talk, memory: Memory, { secure, answered }: Outs
       securing: step(() => startTls(talk).then(() => ({ secure: true })), "opening"),
       refusing: step(refusePlaintext, "ready"),
       legacyLogin: step(
-        async ({ streamId, secure }) => ({ jid: await legacyAuth(talk, streamId, secure), mechanism: "legacy" }),
+        async ({ streamId }) => ({ jid: await legacyAuth(talk, streamId), mechanism: "legacy" }),
         "ready",
       ),
       authenticating: step(async ({ features }) => ({ mechanism: await authenticate(talk, features) }), "opening"),

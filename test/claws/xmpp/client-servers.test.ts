@@ -263,7 +263,12 @@ describeWith(["prosody", "ejabberd", "openssl"], "other ways to log in", () => {
   });
 
   it("uses jabber:iq:auth on request", async () => {
-    const start = () => startEjabberd((settings) => Object.assign(settings.modules, { mod_legacy_auth: {} }));
+    // ejabberd's module for it refuses every login where passwords are stored as hashes.
+    const start = () =>
+      startEjabberd((settings) => {
+        settings.modules.mod_legacy_auth = {};
+        settings.auth_password_format = "plain";
+      });
     expect(await mechanismOn(start, () => ({ ...bot, legacyAuth: true }))).toEqual(["legacy", bot.jid]);
   });
 });

@@ -4,17 +4,15 @@ import { LoginRefused } from "./sasl.js";
 import { ask, type Talk } from "./talk.js";
 
 /** XEP-0078, which also binds the resource. Gives the full JID. */
-export async function legacyAuth(talk: Talk, streamId: string | undefined, secure: boolean): Promise<string> {
+export async function legacyAuth(talk: Talk, streamId: string | undefined): Promise<string> {
   const { local, domain, resource = "snatch" } = talk.account;
   const { password = "" } = talk.options;
   const query = (...fields: Child[]): Element =>
     xml("query", { xmlns: NS_LEGACY_AUTH }, xml("username", null, local), fields);
   try {
     const wanted = (await ask(talk, "get", query())).getChild("query");
-    // ejabberd offers the digest even where it stores hashed passwords, and then cannot check it.
-    const sendsPassword = secure && wanted?.getChild("password");
     const proof =
-      !sendsPassword && wanted?.getChild("digest") && streamId
+      wanted?.getChild("digest") && streamId
         ? xml(
             "digest",
             null,
