@@ -4,9 +4,11 @@ import { bridge, soak } from "./bridge.js";
 import { echo, scaling } from "./echo.js";
 import { parsing } from "./parser.js";
 import { ROUNDS } from "./report.js";
+import { shapes } from "./shapes.js";
 
 const BENCHMARKS = new Map<string, () => Promise<void>>([
   ["parsing", parsing],
+  ["shapes", shapes],
   ["echo", echo],
   ["scaling", scaling],
   ...["rabbitmq", "kafka", "redis"].map((name) => [name, () => bridge(name)] as const),

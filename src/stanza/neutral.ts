@@ -20,34 +20,82 @@ export function isNeutral(stanza: Element): boolean {
   return true;
 }
 
+/** How many characters of a default namespace may be copied onto children. Past that, they share a prefix. */
+const MOST_COPIED = 4096;
+
+/** A default namespace that a stripped element declared, and that its other descendants still need. */
+interface Foreign {
+  readonly uri: string;
+  readonly declarer: Element;
+  prefix?: string;
+}
+
 /** Makes a stanza neutral, in place. Stanzas nested in other namespaces, as in `<forwarded/>`, keep theirs. */
 export function neutralise(stanza: Element): Element {
-  strip(stanza, undefined);
+  new Stripper(stanza).strip(stanza, undefined);
+  let used: Set<string> | undefined;
   for (const name of Object.keys(stanza.attrs)) {
-    const unused = name.startsWith("xmlns:") && !usesPrefix(stanza, name.slice("xmlns".length + 1));
-    if (unused && isContentNamespace(stanza.attrs[name])) delete stanza.attrs[name];
+    if (!name.startsWith("xmlns:") || !isContentNamespace(stanza.attrs[name])) continue;
+    used ??= prefixesIn(stanza, new Set());
+    if (!used.has(name.slice("xmlns:".length))) delete stanza.attrs[name];
   }
   return stanza;
 }
 
-/** `foreign` is a default namespace that a stripped ancestor declared, and that its other children still need. */
-function strip(element: Element, foreign: string | undefined): void {
-  const declared: string | undefined = element.attrs.xmlns;
-  const inherited = declared === undefined ? foreign : isContentNamespace(declared) ? undefined : declared || undefined;
-  element.name = element.getName();
-  delete element.attrs.xmlns;
-  for (const child of element.getChildElements()) {
-    const inherits = child.attrs.xmlns === undefined;
-    if (namesContentNamespace(child) || (inherits && !inherited && !child.name.includes(":"))) strip(child, inherited);
-    else if (inherits && inherited) child.attrs.xmlns = inherited;
+class Stripper {
+  readonly #stanza: Element;
+  #copied = 0;
+  #taken: Set<string> | undefined;
+  #prefixes = 0;
+
+  constructor(stanza: Element) {
+    this.#stanza = stanza;
+  }
+
+  strip(element: Element, inherited: Foreign | undefined): void {
+    const uri: string | undefined = element.attrs.xmlns;
+    const declared = uri && !isContentNamespace(uri) ? { uri, declarer: element } : undefined;
+    const foreign = uri === undefined ? inherited : declared;
+    element.name = element.getName();
+    delete element.attrs.xmlns;
+    for (const child of element.getChildElements()) {
+      const inherits = child.attrs.xmlns === undefined;
+      if (namesContentNamespace(child) || (inherits && !foreign && !child.name.includes(":")))
+        this.strip(child, foreign);
+      else if (inherits && foreign) this.#keepIn(foreign, child);
+    }
+  }
+
+  #keepIn(foreign: Foreign, child: Element): void {
+    this.#copied += foreign.uri.length;
+    if (this.#copied <= MOST_COPIED) {
+      child.attrs.xmlns = foreign.uri;
+      return;
+    }
+    if (foreign.prefix === undefined) {
+      this.#taken ??= prefixesIn(this.#stanza, new Set(), true);
+      do foreign.prefix = `ns${++this.#prefixes}`;
+      while (this.#taken.has(foreign.prefix));
+      foreign.declarer.attrs[`xmlns:${foreign.prefix}`] = foreign.uri;
+    }
+    addPrefix(child, foreign.prefix);
   }
 }
 
-function usesPrefix(element: Element, prefix: string): boolean {
-  return (
-    [element.name, ...Object.keys(element.attrs)].some((name) => name.startsWith(`${prefix}:`)) ||
-    element.getChildElements().some((child) => usesPrefix(child, prefix))
-  );
+function addPrefix(element: Element, prefix: string): void {
+  if (element.attrs.xmlns !== undefined) return;
+  if (!element.name.includes(":")) element.name = `${prefix}:${element.name}`;
+  for (const child of element.getChildElements()) addPrefix(child, prefix);
+}
+
+/** Adds the prefixes that the element and its descendants use and, if asked, those that they only declare. */
+function prefixesIn(element: Element, found: Set<string>, declaredToo = false): Set<string> {
+  for (const name of [element.name, ...Object.keys(element.attrs)]) {
+    const [prefix = "", local] = name.split(":");
+    if (local !== undefined) found.add(declaredToo && prefix === "xmlns" ? local : prefix);
+  }
+  for (const child of element.getChildElements()) prefixesIn(child, found, declaredToo);
+  return found;
 }
 
 /** For WebSocket and BOSH, where a stanza has no stream to take its namespace from (RFC 7395 §3.3.3). */

@@ -1,3 +1,4 @@
+import { intern } from "../support/strings.js";
 import {
   AMPERSAND,
   APOSTROPHE,
@@ -17,6 +18,8 @@ import { isReservedNamespace, needsNamespaceCheck } from "./namespaces.js";
 import { decodeAttribute, decodeCharacters, decodeText } from "./text.js";
 
 const NO_BYTES = Buffer.alloc(0);
+/** A slice keeps its whole string alive, so an id or a JID that is kept must not be cut from a whole read. */
+const WINDOW = 2048;
 const NAME_BYTES = Uint8Array.from({ length: 256 }, (_, byte) =>
   byte > 0x7f || /[\w.:-]/.test(String.fromCharCode(byte)) ? 1 : 0,
 );
@@ -35,13 +38,15 @@ export class Lexer {
   selfClosing = false;
   /** Of the last start tag: whether it uses or declares prefixes. */
   prefixed = false;
-  /** The same bytes as Latin-1, from which ASCII runs are sliced without decoding. */
-  #ascii = "";
+  /** A part of the bytes as Latin-1, from which ASCII runs are sliced without decoding, and where it starts. */
+  #window = "";
+  #windowStart = 0;
 
   load(bytes: Buffer): void {
     this.bytes = bytes;
     this.position = 0;
-    this.#ascii = bytes.toString("latin1");
+    this.#window = "";
+    this.#windowStart = 0;
   }
 
   skipSpace(): void {
@@ -58,7 +63,7 @@ export class Lexer {
       const byte = bytes[at] as number;
       if (byte === LT) {
         this.position = at;
-        return plain ? this.#ascii.slice(start, at) : decodeText(bytes, start, at);
+        return plain ? this.#ascii(start, at) : decodeText(bytes, start, at);
       }
       if (byte < SPACE || byte > 0x7f || byte === AMPERSAND || byte === CLOSE_BRACKET) plain = false;
     }
@@ -100,16 +105,24 @@ export class Lexer {
 
   /** Whether the input goes on with `opener`, or with as much of it as has arrived. */
   mayStartWith(opener: string): boolean {
-    return opener.startsWith(this.#ascii.slice(this.position, this.position + opener.length));
+    return opener.startsWith(this.#ascii(this.position, this.position + opener.length));
   }
 
   /** The content of a CDATA section, comment or processing instruction. */
   between(opener: string, closer: string): string | undefined {
     const start = this.position + opener.length;
-    const end = this.#ascii.indexOf(closer, start);
+    const end = this.bytes.indexOf(closer, start, "latin1");
     if (end === -1) return undefined;
     this.position = end + closer.length;
     return decodeCharacters(this.bytes, start, end);
+  }
+
+  #ascii(start: number, end: number): string {
+    if (start < this.#windowStart || end > this.#windowStart + this.#window.length) {
+      this.#window = this.bytes.toString("latin1", start, Math.max(end, start + WINDOW));
+      this.#windowStart = start;
+    }
+    return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
   }
 
   #attribute(element: Element): boolean {
@@ -139,7 +152,7 @@ export class Lexer {
       const byte = bytes[at] as number;
       if (byte === delimiter) {
         this.position = at + 1;
-        return plain ? this.#ascii.slice(start, at) : decodeAttribute(bytes, start, at);
+        return plain ? this.#ascii(start, at) : decodeAttribute(bytes, start, at);
       }
       if (byte === LT) throw new XmlError(`"<" is not allowed in an attribute of ${quote(tag)}; write "&lt;"`);
       if (byte < SPACE || byte > 0x7f || byte === AMPERSAND) plain = false;
@@ -179,7 +192,7 @@ export class Lexer {
   }
 
   #unexpected(tag: string): XmlError {
-    const found = quote(this.#ascii.charAt(this.position));
+    const found = quote(this.#ascii(this.position, this.position + 1));
     return new XmlError(`unexpected ${found} in the tag ${quote(tag)}; attributes are written name="value"`);
   }
 }
@@ -188,9 +201,4 @@ function spells(bytes: Buffer, start: number, end: number, name: string): boolea
   if (name.length !== end - start) return false;
   for (let at = start; at < end; at++) if (bytes[at] !== name.charCodeAt(at - start)) return false;
   return true;
-}
-
-/** V8 keeps one copy of each property key, and compares such strings by address. */
-function intern(name: string): string {
-  return Object.keys({ [name]: 0 })[0] as string;
 }

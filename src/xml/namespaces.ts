@@ -1,3 +1,4 @@
+import { intern } from "../support/strings.js";
 import { attr, type Element } from "./element.js";
 import { quote, XmlError } from "./error.js";
 
@@ -20,22 +21,38 @@ export function needsNamespaceCheck(name: string): boolean {
 export function checkNamespaces(element: Element, inherit: (prefix: string) => string | undefined): void {
   const resolve = (name: string): string => {
     const prefix = name.slice(0, name.indexOf(":"));
-    const uri = prefix === "xml" ? NS_XML : (element.findNS(prefix) ?? inherit(prefix));
+    const uri = prefix === "xml" ? NS_XML : (declaredFor(element, `xmlns:${prefix}`) ?? inherit(prefix));
     if (uri === undefined) throw new XmlError(`the prefix of ${quote(name)} is not declared; add xmlns:${prefix}`);
     return uri;
   };
   const names = Object.keys(element.attrs);
   const isDeclaration = (name: string): boolean => name === "xmlns" || name.startsWith("xmlns:");
-  for (const name of names) if (isDeclaration(name)) checkDeclaration(name.slice(6), attr(element, name, ""));
+  for (const name of names) {
+    if (!isDeclaration(name)) continue;
+    const uri = attr(element, name, "");
+    checkDeclaration(name.slice(6), uri);
+    // A long namespace may be compared once for every element that uses it.
+    if (uri.length > 256) element.attrs[name] = intern(uri);
+  }
   if (element.name.includes(":")) resolve(element.name);
 
-  const seen = new Set<string>();
+  const localsByUri = new Map<string, Set<string>>();
   for (const name of names) {
     if (!name.includes(":") || isDeclaration(name)) continue;
-    const expanded = `${name.slice(name.indexOf(":") + 1)} ${resolve(name)}`;
-    if (seen.has(expanded)) throw new XmlError(`the attribute ${quote(name)} is given twice, under two prefixes`);
-    seen.add(expanded);
+    const [uri, local] = [resolve(name), name.slice(name.indexOf(":") + 1)];
+    const locals = localsByUri.get(uri) ?? new Set();
+    if (locals.has(local)) throw new XmlError(`the attribute ${quote(name)} is given twice, under two prefixes`);
+    localsByUri.set(uri, locals.add(local));
   }
+}
+
+/** Like ltx's `findNS`, which builds the attribute's name anew for every ancestor. */
+function declaredFor(element: Element, declaration: string): string | undefined {
+  for (let scope: Element | null = element; scope; scope = scope.parent) {
+    const uri: string | undefined = scope.attrs[declaration];
+    if (uri) return uri;
+  }
+  return undefined;
 }
 
 function checkDeclaration(prefix: string, uri: string): void {

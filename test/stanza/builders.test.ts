@@ -11,7 +11,7 @@ import {
   writeXml,
   xml,
 } from "snatch-router";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { Payload } from "../../src/claw-kit/payload.js";
 
 const request = parseXml('<iq type="get" id="k7" from="mina@chat.test" to="gw.test"><q xmlns="urn:q"/></iq>');
@@ -77,5 +77,27 @@ describe("the stream's namespace", () => {
     '<message><body xmlns="jabber:server">hi</body><x xmlns="urn:x"/></message>',
   ])("is found in %s", (text) => {
     expect(neutral(text)).toBe('<message><body>hi</body><x xmlns="urn:x"/></message>');
+  });
+
+  it("is taken off beside any number of prefix declarations, whose uses are looked for once", () => {
+    const declarations = Array.from({ length: 300 }, (_, n) => `xmlns:p${n}="jabber:client"`).join(" ");
+    const stanza = parseXml(`<message xmlns="jabber:client" ${declarations}><x xmlns="urn:x"><p7:y/></x></message>`);
+    const walks = vi.spyOn(stanza.children[0], "getChildElements");
+    expect(Payload.received(stanza, undefined).markup).toBe(
+      '<message xmlns:p7="jabber:client"><x xmlns="urn:x"><p7:y/></x></message>',
+    );
+    expect(walks.mock.calls.length).toBeLessThan(3);
+  });
+
+  it("is taken off without copying a long default namespace onto every child", () => {
+    const uri = "u".repeat(10_000);
+    const text = `<c:message xmlns:c="jabber:client" xmlns:ns1="x" xmlns="${uri}">${"<a><b/><c xmlns='v'/></a>".repeat(100)}</c:message>`;
+    expect(neutral(text).length).toBeLessThan(text.length * 3);
+    const last = parseXml(neutral(text)).children.at(-1);
+    expect([last, ...last.children].map((each) => `${each.getName()} ${each.getNS().length}`)).toEqual([
+      "a 10000",
+      "b 10000",
+      "c 1",
+    ]);
   });
 });
