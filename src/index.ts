@@ -6,6 +6,7 @@ export {
   type Behaviour,
   type Context,
   defineBehaviour,
+  type Handling,
   type RequestOptions,
   type Sendable,
   type SendOptions,

@@ -17,6 +17,7 @@ export function conditionOf(rule: ResolvedRule): Condition {
     rule.sender && fitting(rule.sender, sender),
     rule.addressee && fitting(rule.addressee, addressee),
     namespace && ((event: ReceivedEvent) => namespaces(event).some((uri) => namespace.includes(uri))),
+    rule.own === undefined ? undefined : ({ via }: ReceivedEvent) => (via.own ?? false) === rule.own,
     rule.body === undefined ? undefined : withBody(rule.body),
   ].filter((condition) => condition !== undefined);
   return (event) => conditions.every((holds) => holds(event));

@@ -1,30 +1,44 @@
 import { HOPS_HEADER } from "../claw-kit/headers.js";
 import type { ConnectedEvent, ReceivedEvent } from "../contract/events.js";
 import { bareOf, domainOf } from "../stanza/jid.js";
+import { Recent } from "../support/recent.js";
+import { keyOf } from "../support/strings.js";
 import { textOf } from "../xml/element.js";
 import { addressee, kind } from "./fields.js";
 
-const MOST_REMEMBERED = 10_000;
+/** More than twice what the outboxes and a server's buffers hold. */
+const MOST_REMEMBERED = 400_000;
+
+/** How long a stanza that was sent to ourselves may take to come back. */
+const EXPECTED_FOR = 600_000;
+
+/** Identical stanzas that are on their way back. */
+interface Returning {
+  /** How many there are with each count of hops. */
+  readonly byHops: number[];
+  readonly sentAt: number;
+}
 
 /**
  * Counts how often rules have sent a message on. The count travels as a header. XMPP has none, but there
- * a stanza can only come back if it is addressed to one of our own links, so those few are remembered.
+ * a stanza can only come back if it is addressed to one of our own links, so those are remembered.
  */
 export class Hops {
   readonly #ownJids = new Map<string, string>();
-  readonly #returning = new Map<string, number>();
+  #returning: Recent<Returning> | undefined;
 
   connected({ claw, jid }: ConnectedEvent): void {
     if (jid !== undefined) this.#ownJids.set(claw, bareOf(jid));
   }
 
+  /** Identical stanzas cannot be told apart, so each takes one of their counts, the lowest first. */
   of(event: ReceivedEvent): number {
     const { claw, headers } = event.via;
-    if (this.#returning.size === 0 || !this.#ownJids.has(claw)) return Math.max(0, Number(headers?.[HOPS_HEADER]) || 0);
-    const mark = markOf(event, claw);
-    const hops = this.#returning.get(mark) ?? 0;
-    this.#returning.delete(mark);
-    return hops;
+    if (!this.#returning || !this.#ownJids.has(claw)) return Math.max(0, Number(headers?.[HOPS_HEADER]) || 0);
+    const { byHops = [], sentAt = 0 } = this.#returning.get(markOf(event, claw)) ?? {};
+    const hops = Date.now() - sentAt < EXPECTED_FOR ? byHops.findIndex((count) => count > 0) : -1;
+    if (hops > 0) (byHops[hops] as number)--;
+    return Math.max(0, hops);
   }
 
   sent(event: ReceivedEvent, claw: string, hops: number): void {
@@ -32,18 +46,18 @@ export class Hops {
     if (to === undefined) return;
     for (const [own, jid] of this.#ownJids) {
       if (jid !== bareOf(to) && jid !== domainOf(to)) continue;
-      if (this.#returning.size >= MOST_REMEMBERED)
-        this.#returning.delete(this.#returning.keys().next().value as string);
-      this.#returning.set(markOf(event, own), hops);
+      this.#returning ??= new Recent(MOST_REMEMBERED);
+      const mark = markOf(event, own);
+      const known = this.#returning.get(mark);
+      const byHops = known && Date.now() - known.sentAt < EXPECTED_FOR ? known.byHops : [];
+      byHops[Math.ceil(hops)] = (byHops[Math.ceil(hops)] ?? 0) + 1;
+      this.#returning.set(mark, { byHops, sentAt: Date.now() });
     }
   }
 }
 
-/** Of what a server leaves as it is. */
+/** Tells a stanza by the parts that a server leaves as they are. */
 function markOf(event: ReceivedEvent, claw: string): string {
   const { xml } = event.packet;
-  return JSON.stringify([claw, kind(event), addressee(event), xml?.attrs.id, xml && textOf(xml).slice(0, 100)]).slice(
-    0,
-    500,
-  );
+  return keyOf(claw, kind(event), addressee(event), xml?.attrs.id, xml && textOf(xml).slice(0, 100));
 }

@@ -1,5 +1,6 @@
 import type { Behaviour, Context } from "../contract/behaviour.js";
 import type { RouterEvent } from "../contract/events.js";
+import { isThenable } from "../support/timing.js";
 
 export type ListenerTarget =
   | ((event: RouterEvent, ctx: Context) => unknown)
@@ -16,7 +17,7 @@ export function listener(target: ListenerTarget): Behaviour<undefined> {
     return {
       handle(event, _state, ctx): Promise<undefined> | undefined {
         const result = target(event, ctx);
-        return result instanceof Promise ? result.then(() => undefined) : undefined;
+        return isThenable(result) ? Promise.resolve(result).then(() => undefined) : undefined;
       },
     };
   }

@@ -38,6 +38,7 @@ const rule = z
     sender: oneOrMore(jidPatternOption).optional().describe("Its sender; * stands for any text"),
     addressee: oneOrMore(jidPatternOption).optional().describe("Its addressee; * stands for any text"),
     namespace: oneOrMore(z.string()).optional().describe("The namespace of one of its children"),
+    own: z.boolean().optional().describe("Whether the claw sent it itself, as a room sends a bot's words back"),
     body: z
       .union([z.string(), z.strictObject({ regex })])
       .optional()

@@ -1,11 +1,7 @@
-import { Payload } from "../claw-kit/payload.js";
-import type { Behaviour, Context } from "../contract/behaviour.js";
+import type { Behaviour } from "../contract/behaviour.js";
 import { PermanentError } from "../contract/errors.js";
 import type { ReceivedEvent } from "../contract/events.js";
 import { STATUS_HEADER } from "../http/headers.js";
-import { deliveryOf } from "../router/actors/context.js";
-import { isAnswer } from "../stanza/head.js";
-import { normaliseJid } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
 import { parseOptions } from "../support/parse-options.js";
 import { conditionOf } from "./conditions.js";
@@ -40,12 +36,16 @@ export function rules(input: readonly Rule[], settings: RuleSettings = {}): Beha
     init: () => new Hops(),
     handle(event, hops, ctx): void {
       if (event.type === "connected") hops.connected(event);
-      if (event.type !== "received" || returnAnswer(event, ctx)) return;
+      if (event.type !== "received") return;
+      if (event.forAsker) {
+        // The answer to an iq that was passed on needs no rule: it goes back the way the iq came.
+        ctx.send(event.packet);
+        return;
+      }
       const found = matching(event);
-      const counters = deliveryOf(ctx)?.origin?.claw.counters;
       if (found.length === 0) {
         if (isMereResponse(event)) return;
-        if (counters) counters.unmatched++;
+        ctx.handling?.count("unmatched");
         if (unmatched === "reject")
           throw new StanzaError("service-unavailable", { text: "No rule matches this message" });
       }
@@ -53,7 +53,7 @@ export function rules(input: readonly Rule[], settings: RuleSettings = {}): Beha
       let sends: readonly Send[] = [];
       for (const sendsFor of found)
         sends = sends.length > 0 ? sends.concat(sendsFor(event, count)) : sendsFor(event, count);
-      if (sends.length === 0 && counters) counters.dropped++;
+      if (sends.length === 0) ctx.handling?.count("dropped");
       else if (count > maxHops) throw new PermanentError(`the message circles: rules have sent it on ${maxHops} times`);
       for (const send of sends) {
         hops.sent(event, send.claw, count);
@@ -67,15 +67,4 @@ export function rules(input: readonly Rule[], settings: RuleSettings = {}): Beha
 /** A webhook's "OK" is no message to pass on, unless a rule asks for it by `stanza: none`. */
 function isMereResponse(event: ReceivedEvent): boolean {
   return event.via.headers?.[STATUS_HEADER] !== undefined && kind(event) === "none";
-}
-
-/** The answer to an iq that was passed on needs no rule: it goes back the way the iq came, addressed if need be. */
-function returnAnswer({ packet, via }: ReceivedEvent, ctx: Context): boolean {
-  const { head } = Payload.of(packet);
-  const delivery = deliveryOf(ctx);
-  if (!delivery || !isAnswer(head)) return false;
-  const open = delivery.parts.openIqs.answeredBy({ ...head, id: head.id ?? via.id }, undefined, undefined);
-  if (!open || (via.jid !== undefined && via.jid !== normaliseJid(open.origin.packet.head?.to))) return false;
-  delivery.send(packet, {}, open.origin);
-  return true;
 }

@@ -28,10 +28,30 @@ export interface RequestOptions {
   readonly claw?: string;
 }
 
-/** What a handler can do. It stays usable after the handler has returned. */
+/** The router's handling of one received message. It is the same object in every run of the handler on it. */
+export interface Handling {
+  /** Which run of the handler this is, from 1. */
+  readonly attempt: number;
+  /** Whether the message is an iq that has been answered, deferred or passed on. */
+  readonly answered: boolean;
+  /** Resolves when the message is settled: with true if it was handled and all its sends were confirmed. */
+  settled(): Promise<boolean>;
+  /** Sets the message aside when the handler returns, and runs the handler on it again once `until` has settled. */
+  postpone(until: PromiseLike<unknown>): void;
+  /** Adds one to a counter of the claw that the message came through. */
+  count(counter: "dropped" | "unmatched"): void;
+}
+
+/** What a handler can do. It stays usable after the handler has returned, but not after it has failed or timed out. */
 export interface Context {
   /** The event is acknowledged to its source once every send is confirmed. A send that fails, fails the event. */
   send(data: Sendable, to?: string | Jid | SendOptions): void;
+  /**
+   * Like `send`, and resolves when the claw has confirmed the message. A handler that catches the rejection has
+   * dealt with the failure, and its event is acknowledged.
+   * @example await ctx.deliver(order, { claw: "queue" }).catch(() => ctx.reply(sorry));
+   */
+  deliver(data: Sendable, to?: string | Jid | SendOptions): Promise<void>;
   /** Sends back the way the event came, filling in `to`, `from` and an iq's id. A bare payload becomes a result. */
   reply(data: Sendable): void;
   /** Resolves with the result. Rejects with a `StanzaError`, a `TimeoutError` or a `LinkError`. */
@@ -40,6 +60,8 @@ export interface Context {
   defer(): void;
   /** Stops the router, once running work has finished. */
   stop(reason?: StopReason): void;
+  /** For middleware. Only a `received` event has it. */
+  readonly handling?: Handling | undefined;
   readonly log: Logger;
   /** Aborts when the router stops waiting for this handler. */
   readonly signal: AbortSignal;

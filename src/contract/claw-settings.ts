@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { jidPatternOption } from "../stanza/jid-options.js";
 import { positiveDuration, sizeOption } from "../support/units.js";
 import { DEEPEST, DEFAULT_LIMITS } from "../xml/limits.js";
 
@@ -7,7 +8,10 @@ const bound = (count: number, bytes: string, least: number) =>
 
 /** The options that every claw takes. Each claw's schema extends this one. */
 export const clawSettings = z.strictObject({
-  learnRoutes: z.boolean().default(true).describe("Route sends for a JID to the claw that last heard from it"),
+  learnRoutes: z
+    .union([z.boolean(), jidPatternOption, z.array(jidPatternOption)])
+    .default(true)
+    .describe("Route sends for a JID to the claw that last heard from it; with JID patterns, only for those senders"),
   mailbox: bound(1000, "16MiB", 1).describe("Messages that may wait for the behaviour before the claw is paused"),
   readAhead: bound(50_000, "32MiB", 1).describe("Messages that a paused claw may read on the way to an awaited answer"),
   outbox: bound(10_000, "32MiB", 0).describe("Unconfirmed sends at which their sources are paused; count 0 fails fast"),

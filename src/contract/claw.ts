@@ -121,6 +121,11 @@ export interface Incoming {
   readonly headers?: MessageHeaders;
   /** Comes back on each reply, to tell the claw where that goes. */
   readonly returnAddress?: string;
+  /**
+   * What tells this message from every other of its source, and is the same when it is delivered again: an offset,
+   * an entry's id, an idempotency key. A durable behaviour handles each identity once.
+   */
+  readonly identity?: string | undefined;
   /** The router never answers this message with an error of its own, since that would do harm or start a loop. */
   readonly noBounce?: boolean;
   /** This claw sent the message itself, and it has come back. It is never bounced, and replies to it are dropped. */

@@ -37,6 +37,8 @@ export interface ReceivedEvent {
   readonly type: "received";
   readonly packet: Packet;
   readonly via: Via;
+  /** Set on the answer to an iq that this router passed on. `ctx.send(packet)` returns it to the asker. */
+  readonly forAsker?: true;
 }
 
 export type RouterEvent = ConnectedEvent | DisconnectedEvent | ReceivedEvent;

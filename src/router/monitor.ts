@@ -1,4 +1,5 @@
 import type { Payload } from "../claw-kit/payload.js";
+import { copyOf } from "../support/strings.js";
 
 export interface Mishap {
   readonly at: number;
@@ -22,7 +23,7 @@ export class Monitor {
   readonly mishaps: Mishap[] = [];
 
   note(what: Mishap["what"], claw: string | undefined, reason: string): void {
-    const mishap = { at: Date.now(), claw, what, reason: reason.slice(0, LONGEST_REASON) };
+    const mishap = { at: Date.now(), claw, what, reason: copyOf(reason.slice(0, LONGEST_REASON)) };
     if (this.mishaps.push(mishap) > MISHAPS_KEPT) this.mishaps.shift();
   }
 }

@@ -9,9 +9,9 @@ import { toError } from "../support/thrown.js";
 import { type Deferred, deferred, within } from "../support/timing.js";
 import { positiveDuration } from "../support/units.js";
 import type { Element } from "../xml/element.js";
-import { sendOptions } from "./actors/context.js";
 import { replaceBehaviour } from "./actors/reload.js";
 import { checkOptions } from "./check-options.js";
+import { sendOptions } from "./outbound/compose.js";
 import { shutDown } from "./shutdown.js";
 import { Wiring } from "./wiring.js";
 
@@ -72,8 +72,8 @@ export class Runtime implements Router {
     return this.parts.dispatcher.sendAndWait(data, sendOptions(to), timeout);
   }
 
-  request(iq: Sendable, options?: RequestOptions): Promise<Element> {
-    return this.parts.requests.make(iq, options);
+  async request(iq: Sendable, options?: RequestOptions): Promise<Element> {
+    return this.parts.requests.make(iq, options).promise;
   }
 
   status(): RouterStatus {
@@ -90,7 +90,7 @@ export class Runtime implements Router {
   async stop(reason: StopReason = "stop"): Promise<void> {
     this.#beginStop(reason);
     // A handler that awaited the end of the drain would be waiting for itself.
-    if (this.parts.actors.handling === 0) await this.stopped;
+    if (!this.parts.userCode.isRunning) await this.stopped;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -126,7 +126,8 @@ export class Runtime implements Router {
   async #start(): Promise<void> {
     this.parts.workload.begin();
     try {
-      await this.parts.actors.main.init();
+      await Promise.race([this.parts.actors.main.init(), this.stopped]);
+      if (!this.parts.actors.open) throw new LinkError("the router stopped before init had returned");
     } catch (error) {
       this.#beginStop(toError(error));
       throw error;

@@ -32,12 +32,15 @@ export async function shutDown(parts: ShutdownParts, reason: StopReason, stopTim
   else log.warn({ stopTimeout }, "work is still running at the deadline, and is given up");
 
   for (const port of ports) port.intake.giveUpHeld();
-  actors.abandon();
-  requests.fail(new LinkError("the router has stopped"));
+  const stopped = new LinkError("the router has stopped");
+  for (const delivery of actors.abandon()) delivery.giveUp(stopped);
+  requests.fail(stopped);
   openIqs.close();
   await within(until(0.85), workload.idle());
 
   if (!(await within(until(0.92), actors.terminate(reason)))) log.warn("terminate did not return in time");
+  // What `terminate` has sent, such as a last presence, gets its moment.
+  await within(until(0.95), workload.idle());
   await within(until(1), Promise.all(ports.map((port) => port.close())));
   for (const port of ports) port.destroy();
 }

@@ -1,16 +1,22 @@
 import type { StopReason } from "../contract/behaviour.js";
 import type { Claw } from "../contract/claw.js";
+import type { ReceivedEvent } from "../contract/events.js";
 import type { RouteStore } from "../contract/route-store.js";
 import type { RouterOptions } from "../contract/router.js";
 import type { ResolvedRouterSettings } from "../contract/router-settings.js";
+import { isAnswer } from "../stanza/head.js";
 import { normaliseJid } from "../stanza/jid.js";
 import type { Logger } from "../support/log.js";
 import { Workload } from "../support/workload.js";
+import type { ActorParts } from "./actors/actor.js";
 import { ActorPool } from "./actors/actor-pool.js";
-import { arrive, type Reception } from "./inbound/arrival.js";
+import { UserCode } from "./actors/user-code.js";
+import { type Arrival, arrive } from "./inbound/arrival.js";
 import { Delivery, type DeliveryParts } from "./inbound/delivery.js";
 import { Intake } from "./inbound/intake.js";
 import { deliverRelayed } from "./inbound/relayed.js";
+import { ForwardedIqs } from "./iq/forwarded-iqs.js";
+import { IqTraffic } from "./iq/iq-traffic.js";
 import { OpenIqs } from "./iq/open-iqs.js";
 import { Requests } from "./iq/requests.js";
 import { NamedClaw } from "./links/named-claw.js";
@@ -38,6 +44,7 @@ export class Wiring {
   readonly workload = new Workload();
   readonly ports = new Map<string, Port>();
   readonly startGate = new StartGate();
+  readonly userCode = new UserCode();
   readonly routes: Routes;
   readonly openIqs: OpenIqs;
   readonly dispatcher: Dispatcher;
@@ -45,38 +52,53 @@ export class Wiring {
   /** Replaced when the behaviour is reloaded. */
   actors: ActorPool;
   readonly isRunning: () => boolean;
+  readonly #iqs: IqTraffic;
   readonly #lifecycle: Lifecycle;
   readonly #deliveryParts: DeliveryParts;
 
   constructor(options: RouterOptions, settings: ResolvedRouterSettings, log: Logger, lifecycle: Lifecycle) {
-    const { monitor, workload } = this;
+    const { monitor, workload, ports, userCode } = this;
+    const routes = new Routes(settings);
     const { isRunning, beginStop } = lifecycle;
     this.log = log;
     this.isRunning = isRunning;
     this.#lifecycle = lifecycle;
-    this.routes = new Routes(settings);
+    this.routes = routes;
     for (const [name, claw] of Object.entries(options.claws)) this.#addPort(name, claw, false);
     if (options.routeStore) this.#join(options.routeStore);
 
     const outboxes = new Map([...this.ports].map(([name, port]) => [name, port.outbox]));
     const defaultOutbox = outboxes.get(settings.defaultClaw ?? (Object.keys(options.claws)[0] as string)) as Outbox;
-    const openIqs = new OpenIqs({
-      answerTimeout: settings.answerTimeout,
-      reply: (answer, sender, open, origin) => dispatcher.send(answer, {}, sender, open, origin),
-    });
-    const dispatcher: Dispatcher = new Dispatcher({ outboxes, routes: this.routes, openIqs }, defaultOutbox);
-    const requests = new Requests({
+    const openIqs = new OpenIqs(settings.answerTimeout, (answer, sender, owed) =>
+      dispatcher.send(answer, {}, sender, { owed }, owed.path),
+    );
+    const forwarded = new ForwardedIqs(openIqs.memory, (claw, id) => requests.awaits(claw, id));
+    const iqs = new IqTraffic(openIqs, forwarded);
+    const dispatcher: Dispatcher = new Dispatcher({ outboxes, routes, iqs }, defaultOutbox);
+    const requests: Requests = new Requests({
       dispatcher,
       requestTimeout: settings.requestTimeout,
-      regulate: () => {
-        for (const port of this.ports.values()) port.intake.regulate();
-      },
+      isForwarded: (claw, id) => forwarded.isOpen(claw, id),
+      expectAnswer: (claw) => ports.get(claw)?.intake.expect("answers"),
     });
     this.openIqs = openIqs;
+    this.#iqs = iqs;
     this.dispatcher = dispatcher;
     this.requests = requests;
-    this.#deliveryParts = { dispatcher, openIqs, workload, monitor, log, attempts: settings.retry.attempts, isRunning };
-    const actorParts = { settings, monitor, workload, log, requests, beginStop };
+    this.#deliveryParts = {
+      ...{ dispatcher, workload, monitor, log, isRunning },
+      attempts: settings.retry.attempts,
+      openIq: (path) => openIqs.add(path),
+      // With one claw there is no route to choose, though a console still shows them.
+      learnRoute: ({ claw, jid }) =>
+        (ports.size > 1 || monitor.tap) && jid !== undefined && claw.learnsFrom(jid)
+          ? routes.learnOnTrial(jid, claw.name)
+          : undefined,
+    };
+    const actorParts: ActorParts = {
+      ...{ settings, monitor, workload, log, requests, dispatcher, userCode, beginStop },
+      expectConfirmation: (claw) => (ports.get(claw) as Port).intake.expect("confirmations"),
+    };
     this.actors = new ActorPool(actorParts, options.behaviour, options.args);
   }
 
@@ -85,37 +107,38 @@ export class Wiring {
     this.#addPort(RELAY, this.routes.sharing.claw, true);
   }
 
+  /** Hands a message to the request that awaits it, or else to its claw's intake. */
+  #receive(arrival: Arrival, intake: Intake): void {
+    const answers = isAnswer(arrival.head);
+    if (answers && this.requests.settle(arrival)) {
+      this.#deliveryParts.learnRoute(arrival)?.(true);
+      arrival.receipt?.ack();
+      return;
+    }
+    const paired = answers ? this.#iqs.received(arrival) : undefined;
+    const origin = paired?.origin ?? arrival;
+    const { packet, via } = origin;
+    const event: ReceivedEvent = paired?.forAsker
+      ? { type: "received", packet, via, forAsker: true }
+      : { type: "received", packet, via };
+    const delivery = new Delivery(this.#deliveryParts, event, origin, intake);
+    delivery.answers = paired?.open;
+    if (arrival.refusal) delivery.fail(arrival.refusal);
+    else intake.offer(delivery);
+  }
+
   #addPort(name: string, transport: Claw, isRelay: boolean): void {
     const claw = new NamedClaw(name, transport, this.log, this.monitor, isRelay);
-    const admit = (delivery: Delivery): void => {
-      delivery.admit();
-      if (isRelay) deliverRelayed(delivery);
-      else this.actors.post(delivery);
-    };
-    const learn = (jid: string | undefined, attached = false): Promise<void> | undefined =>
-      jid !== undefined && claw.settings.learnRoutes ? this.routes.learn(jid, name, attached) : undefined;
-    const intake = new Intake(claw, {
-      admit,
-      awaitsAny: () => this.requests.size > 0,
-      awaitsHere: () => this.requests.awaitsOn(claw),
-    });
-    const reception: Reception = {
-      // With one claw there is no route to choose, though a console still shows them.
-      learnRoute: (jid) => void ((this.ports.size > 1 || this.monitor.tap) && learn(jid)),
-      settleRequest: (origin) => this.requests.settle(origin),
-      deliver: (origin, undecodable) => {
-        const { packet, via } = origin;
-        const delivery = new Delivery(this.#deliveryParts, { type: "received", packet, via }, origin, intake);
-        if (undecodable) delivery.fail(undecodable);
-        else intake.offer(delivery);
-      },
-    };
+    const intake = new Intake(claw, isRelay ? deliverRelayed : (delivery) => this.actors.post(delivery));
     const port: Port = new Port(claw, intake, new Outbox(claw, this.workload), {
       mayConsume: this.startGate.opened,
-      received: (incoming, host) => arrive(claw, host, incoming, reception),
-      reaches: (jid) => learn(normaliseJid(jid), transport.holdsClients),
+      received: (incoming, host) => this.#receive(arrive(claw, host, incoming), intake),
+      reaches: (address) => {
+        const jid = normaliseJid(address);
+        return jid && claw.learnsFrom(jid) ? this.routes.learn(jid, name, transport.holdsClients ?? false) : undefined;
+      },
       announce: (event) => {
-        if (!isRelay && this.actors.open) admit(new Delivery(this.#deliveryParts, event));
+        if (!isRelay && this.actors.open) this.actors.post(new Delivery(this.#deliveryParts, event));
       },
       linkEnded: (reason) => {
         this.requests.fail(reason, claw);

@@ -3,9 +3,9 @@ import { OptionsError } from "../support/parse-options.js";
 import type { Element } from "../xml/element.js";
 import type { Handler } from "./handler.js";
 
-const CONDITIONS = ["name", "namespace", "type", "stanza"] as const;
+const CONDITIONS = ["own", "name", "namespace", "type", "stanza"] as const;
 
-/** A child's name counts for more than its namespace, that for more than the type, and that for more than the kind. */
+/** Each of the conditions counts for more than all the later ones together. */
 function specificity(handler: Handler): number {
   return CONDITIONS.reduce((sum, key) => sum * 2 + Number(handler[key] !== undefined), 0);
 }
@@ -36,13 +36,14 @@ export class HandlerTable {
   }
 
   /** Of equally specific handlers, the one that was added first. */
-  find(stanza: Element, head: StanzaHead): { handler?: Handler; payload?: Element } {
+  find(stanza: Element, head: StanzaHead, own: boolean): { handler?: Handler; payload?: Element } {
     const type = typeOf(head);
     const children = stanza.getChildElements().slice(0, head.kind === "iq" ? 1 : undefined);
     const first = head.kind === "iq" ? children[0] : undefined;
     for (const handler of this.#ranked) {
       const { stanza: kind = head.kind, namespace, name } = handler;
       if (kind !== head.kind || (handler.type === undefined ? !mayBounce(head) : handler.type !== type)) continue;
+      if ((handler.own ?? own) !== own) continue;
       if (namespace === undefined && name === undefined) return { handler, payload: first };
       const payload = children.find((child) => child.is(name ?? child.getName(), namespace));
       if (payload) return { handler, payload };

@@ -28,6 +28,8 @@ export interface Handler {
   readonly namespace?: string;
   /** Of that child. */
   readonly name?: string;
+  /** `true` takes only the messages that the claw sent itself, and `false` only the others. */
+  readonly own?: boolean;
   /** For an iq, returns the result's payload, or nothing for an empty result. For other stanzas, may return a reply. */
   handle?(call: Call, ctx: Context): Awaitable<Answer>;
   /** Hears claws come and go. One that is added late hears `connected` from those that are up. */
@@ -37,8 +39,8 @@ export interface Handler {
   /** What it adds to discovery, for the service itself or for a node. `undefined` if it does not know the node. */
   info?(node: string | undefined, call: Call): Awaitable<Partial<DiscoInfo> | undefined>;
   items?(node: string | undefined, call: Call): Awaitable<readonly DiscoItem[] | undefined>;
-  /** Called when the router stops. */
-  close?(): Awaitable<void>;
+  /** Called when the router stops. `ctx` can still send; it is missing if no claw was ever up. */
+  close?(ctx?: Context): Awaitable<void>;
 }
 
 /** Runs around each handler. It goes on by returning `next()`. */

@@ -1,10 +1,12 @@
 import { z } from "zod";
-import { deliveryOf } from "../router/actors/context.js";
+import type { Handling } from "../contract/behaviour.js";
 import { bareOf } from "../stanza/jid.js";
 import { StanzaError } from "../stanza/stanza-error.js";
 import { parseOptions } from "../support/parse-options.js";
 import { Recent } from "../support/recent.js";
+import { keyOf } from "../support/strings.js";
 import { positiveDuration } from "../support/units.js";
+import type { Element } from "../xml/element.js";
 import type { Middleware } from "./handler.js";
 
 const remembered = z.int().min(2).default(100_000);
@@ -13,21 +15,27 @@ const rateLimitOptions = z.strictObject({ count: z.int().min(1), per: positiveDu
 
 /**
  * Lets each bare JID send `count` stanzas at once, and as many again in each `per`. More get `policy-violation`.
+ * Each occupant of a room counts as a sender of its own.
  * @example rateLimit({ count: 10, per: "1m" })
  */
 export function rateLimit(options: z.input<typeof rateLimitOptions>): Middleware {
   const { count, per, remembered } = parseOptions(rateLimitOptions, options, "rateLimit");
   /** When each sender's allowance will be whole again. */
   const restedAt = new Recent<number>(remembered);
-  return ({ via }, ctx, next) => {
-    if ((deliveryOf(ctx)?.attempts ?? 1) > 1) return next();
-    const sender = bareOf(via.jid ?? "");
+  return ({ stanza, via }, ctx, next) => {
+    if ((ctx.handling?.attempt ?? 1) > 1) return next();
+    const sender = isFromOccupant(stanza) ? (via.jid ?? "") : bareOf(via.jid ?? "");
     const now = Date.now();
     const owed = Math.max(0, (restedAt.get(sender) ?? now) - now) + per / count;
     if (Math.floor(owed) > per) throw new StanzaError("policy-violation", { type: "wait", text: "Too many stanzas" });
     restedAt.set(sender, now + owed);
     return next();
   };
+}
+
+/** XEP-0045: a room marks its occupants' presences and private messages. */
+function isFromOccupant(stanza: Element): boolean {
+  return stanza.attrs.type === "groupchat" || stanza.getChild("x", "http://jabber.org/protocol/muc#user") !== undefined;
 }
 
 const dropRepeatsOptions = z.strictObject({ within: positiveDuration.prefault("10m"), remembered });
@@ -39,21 +47,20 @@ const dropRepeatsOptions = z.strictObject({ within: positiveDuration.prefault("1
 export function dropRepeats(options: z.input<typeof dropRepeatsOptions> = {}): Middleware {
   const { within, remembered } = parseOptions(dropRepeatsOptions, options, "dropRepeats");
   const seenAt = new Recent<number>(remembered);
-  /** Those whose sends are not yet confirmed. A repeat waits for the outcome. */
-  const unsettled = new Map<string, Promise<void>>();
-  return async ({ stanza, via }, ctx, next) => {
-    const delivery = deliveryOf(ctx);
-    if (!delivery || via.id === undefined || stanza.is("iq")) return next();
-    const key = JSON.stringify([via.jid, via.id]);
-    if (delivery.attempts > 1) return next();
-    while (unsettled.has(key)) await unsettled.get(key);
+  /** The messages whose sends are not yet confirmed. A repeat is set aside until its outcome is known. */
+  const unsettled = new Map<string, { readonly handling: Handling; readonly settled: Promise<void> }>();
+  return ({ stanza, via }, { handling, log }, next) => {
+    if (!handling || via.id === undefined || stanza.is("iq")) return next();
+    const key = keyOf(via.jid, via.id);
+    const first = unsettled.get(key);
+    if (first) return first.handling === handling ? next() : handling.postpone(first.settled);
     if (Date.now() - (seenAt.get(key) ?? 0) < within)
-      return ctx.log.debug({ from: via.jid, id: via.id }, "a repeat is dropped");
+      return log.debug({ from: via.jid, id: via.id }, "a repeat is dropped");
     const settle = (succeeded: boolean): void => {
       if (succeeded) seenAt.set(key, Date.now());
       unsettled.delete(key);
     };
-    unsettled.set(key, delivery.outcome().then(settle));
+    unsettled.set(key, { handling, settled: handling.settled().then(settle) });
     return next();
   };
 }

@@ -1,9 +1,9 @@
 import { Payload } from "../claw-kit/payload.js";
 import type { Behaviour, Context } from "../contract/behaviour.js";
 import type { ConnectedEvent, DisconnectedEvent, ReceivedEvent } from "../contract/events.js";
-import { deliveryOf } from "../router/actors/context.js";
 import { isRequest } from "../stanza/head.js";
 import { StanzaError } from "../stanza/stanza-error.js";
+import { isThenable } from "../support/timing.js";
 import { type Element, isElement, xml } from "../xml/element.js";
 import type { Answer, Awaitable, Call, Handler, Middleware } from "./handler.js";
 import { HandlerTable } from "./handler-table.js";
@@ -29,6 +29,7 @@ export interface Mux extends Behaviour {
 export function mux(handlers: readonly Handlers[] = [], { middleware = [], actorPer }: MuxOptions = {}): Mux {
   const table = new HandlerTable();
   const up = new Map<string, readonly [ConnectedEvent, Context]>();
+  let linkContext: Context | undefined;
   table.add(handlers.flat());
 
   async function tell(
@@ -48,20 +49,21 @@ export function mux(handlers: readonly Handlers[] = [], { middleware = [], actor
     const { head } = Payload.of(packet);
     if (!head) throw new StanzaError("bad-request", { text: "This is no stanza" });
     const stanza = packet.xml as Element;
-    const { handler, payload } = table.find(stanza, head);
+    const { handler, payload } = table.find(stanza, head, via.own ?? false);
     const call: Call = { stanza, payload, via, handlers: table.all };
     const run = (depth: number): Awaitable<Answer> => {
       const around = middleware[depth];
       if (around) return around(call, ctx, () => run(depth + 1));
       if (!handler && isRequest(head)) throw new StanzaError("service-unavailable");
-      return handler?.handle?.(call, ctx);
+      const answer = handler?.handle?.(call, ctx);
+      return isThenable(answer) ? Promise.resolve(answer) : answer;
     };
     const finish = (answer: Answer): void => {
       if (isElement(answer)) ctx.reply(answer);
-      else if (isRequest(head) && !deliveryOf(ctx)?.openIq?.spokenFor) ctx.reply(xml("iq", { type: "result" }));
+      else if (isRequest(head) && !ctx.handling?.answered) ctx.reply(xml("iq", { type: "result" }));
     };
     const answer = run(0);
-    return answer instanceof Promise ? answer.then(finish) : finish(answer);
+    return isThenable(answer) ? Promise.resolve(answer).then(finish) : finish(answer);
   }
 
   return {
@@ -69,6 +71,7 @@ export function mux(handlers: readonly Handlers[] = [], { middleware = [], actor
     init: (_args, { key }) => key === undefined,
     handle(event, _isMain, ctx) {
       if (event.type === "received") return dispatch(event, ctx);
+      linkContext = ctx;
       if (event.type === "connected") up.set(event.claw, [event, ctx]);
       else up.delete(event.claw);
       return tell(table.all, event, ctx);
@@ -76,7 +79,7 @@ export function mux(handlers: readonly Handlers[] = [], { middleware = [], actor
     async terminate(_reason, isMain) {
       if (!isMain) return;
       up.clear();
-      await Promise.all(table.all.map((handler) => handler.close?.()));
+      await Promise.all(table.all.map((handler) => handler.close?.(linkContext)));
     },
     add(...given) {
       const added = given.flat();

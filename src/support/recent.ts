@@ -1,8 +1,14 @@
+import { copyOf } from "./strings.js";
+
+/** The bytes that an entry may take on average. Larger entries leave room for fewer. */
+const USUAL_SIZE = 256;
+
 /** A map that keeps at most `max` of the latest keys. Two generations bound it at no cost per use. */
 export class Recent<Value> {
   readonly #max: number;
   #young = new Map<string, Value>();
   #old = new Map<string, Value>();
+  #youngBytes = 0;
 
   constructor(max: number) {
     this.#max = max;
@@ -20,18 +26,21 @@ export class Recent<Value> {
     return young ?? old;
   }
 
-  set(key: string, value: Value): void {
-    if (this.#young.has(key)) {
+  /** `size` is that of the text which the value holds. */
+  set(key: string, value: Value, size = 0): void {
+    this.#youngBytes += size;
+    if (this.#young.has(key) && size === 0) {
       this.#young.set(key, value);
       return;
     }
-    if (this.#young.size * 2 >= this.#max) {
+    if (this.#young.size * 2 >= this.#max || this.#youngBytes * 2 > this.#max * USUAL_SIZE) {
       this.#old = this.#young;
       this.#young = new Map();
+      this.#youngBytes = size;
     }
+    this.#youngBytes += key.length;
     this.#old.delete(key);
-    // A copy, since a string sliced from a read buffer keeps all of that alive.
-    this.#young.set(` ${key}`.slice(1), value);
+    this.#young.set(copyOf(key), value);
   }
 
   *[Symbol.iterator](): Generator<[string, Value]> {

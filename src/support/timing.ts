@@ -41,3 +41,8 @@ export function backoffAtLeast(
 ): number {
   return Math.max(Math.min(asked || 0, 3_600_000), backoff(failures, range));
 }
+
+/** Whether the value is a promise, from any library. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
+}

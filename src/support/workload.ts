@@ -5,6 +5,10 @@ export class Workload {
   #count = 0;
   #idle: Deferred | undefined;
 
+  get count(): number {
+    return this.#count;
+  }
+
   get busy(): boolean {
     return this.#count > 0;
   }

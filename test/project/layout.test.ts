@@ -46,6 +46,10 @@ it("builds each claw from public exports and its own files alone", () => {
   expect(importsThat((from, to) => clawOf(from) && clawOf(from) !== clawOf(to) && !PUBLIC.includes(to))).toEqual([]);
 });
 
+it("gives the rules and the services no private door to the router", () => {
+  expect(importsThat((from, to) => /^src\/(bridge|services)\//.test(from) && to.startsWith("src/router/"))).toEqual([]);
+});
+
 it("has no import circle, not even of types", () => {
   const circles = [];
   const done = new Set();

@@ -1,5 +1,5 @@
 import { message, PermanentError, StanzaError } from "snatch-router";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { bodyOf, chat, fakeClaw } from "../support/fake-claw.js";
 import { onReceived, readyRouter } from "../support/router.js";
 import { until } from "../support/until.js";
@@ -148,7 +148,9 @@ describe("a handler that fails", () => {
   it("costs the link, and no message, when dead-lettering fails too", async () => {
     const queue = fakeClaw({ broker: true });
     await readyRouter({ claws: { queue } });
-    queue.deliver("not xml", { receipt: { ack: expect.unreachable, reject: () => Promise.reject(new Error("full")) } });
+    const ack = vi.fn();
+    queue.deliver("not xml", { receipt: { ack, reject: () => Promise.reject(new Error("full")) } });
     await expect.poll(() => queue.opens).toBe(2);
+    expect(ack).not.toHaveBeenCalled();
   });
 });

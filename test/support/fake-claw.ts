@@ -1,7 +1,14 @@
 import { deferred } from "../../src/support/timing.js";
 
 /** A claw that a test steers by hand. As a `broker` it redelivers and dead-letters; otherwise it is like XMPP. */
-export function fakeClaw({ broker = false, format = "xml", confirmsAtOnce = true, jid = undefined, ...settings } = {}) {
+export function fakeClaw({
+  broker = false,
+  format = "xml",
+  confirmsAtOnce = true,
+  jid = undefined,
+  window = undefined,
+  ...settings
+} = {}) {
   const claw = {
     type: "fake",
     format,
@@ -28,6 +35,7 @@ export function fakeClaw({ broker = false, format = "xml", confirmsAtOnce = true
       claw.paused = false;
       return {
         jid,
+        window,
         send(message) {
           claw.onSend(message);
           claw.sent.push(message);

@@ -1,8 +1,20 @@
 import type { Behaviour, StopReason } from "../../contract/behaviour.js";
 import { LinkError } from "../../contract/errors.js";
+import { Chain, type Place } from "../../support/chain.js";
+import { copyOf } from "../../support/strings.js";
 import { toError } from "../../support/thrown.js";
+import { Workload } from "../../support/workload.js";
 import type { Delivery } from "../inbound/delivery.js";
 import { Actor, type ActorHost, type ActorParts } from "./actor.js";
+
+/** A keyed actor. One that is retiring keeps its key until `terminate` returns, so that a successor waits. */
+interface Member {
+  readonly actor: Actor;
+  /** Set while it is idle. */
+  idlePlace: Place<Member> | undefined;
+  idleSince: number;
+  retiring: boolean;
+}
 
 /** A router's actors: the main one, and one for each key of `actorPer`, ended when idle. */
 export class ActorPool implements ActorHost {
@@ -10,14 +22,12 @@ export class ActorPool implements ActorHost {
   readonly behaviour: Behaviour;
   readonly args: unknown;
   readonly main: Actor;
-  handling = 0;
+  readonly working = new Workload();
   /** Whether events are still taken. */
   open = true;
-  readonly #keyed = new Map<string, Actor>();
+  readonly #keyed = new Map<string, Member>();
   /** The longest idle first. */
-  readonly #idle = new Set<Actor>();
-  /** Those whose `terminate` has been called. They keep their key until it returns, so that a successor waits. */
-  readonly #ending = new Set<Actor>();
+  readonly #idle = new Chain<Member>();
   #sweep: NodeJS.Timeout | undefined;
 
   constructor(parts: ActorParts, behaviour: Behaviour, args: unknown) {
@@ -33,79 +43,84 @@ export class ActorPool implements ActorHost {
 
   /** How many are at work. */
   get busy(): number {
-    return this.#all().filter((actor) => actor.busy).length;
+    return this.working.count;
   }
 
   stateOf(key: string | undefined): unknown {
-    return (key === undefined ? this.main : this.#keyed.get(key))?.state;
+    return (key === undefined ? this.main : this.#keyed.get(key)?.actor)?.state;
   }
 
   post(delivery: Delivery): void {
     let key: string | undefined;
     try {
-      key = this.behaviour.actorPer?.(delivery.event);
+      const given = this.behaviour.actorPer?.(delivery.event);
+      key = given === undefined ? undefined : String(given);
     } catch (error) {
       delivery.fail(toError(error));
       return;
     }
     if (!this.open) delivery.giveUp(new LinkError("the router has stopped"));
-    else (key === undefined ? this.main : this.#wake(String(key))).post(delivery);
+    else (key === undefined ? this.main : this.#wake(key)).post(delivery);
   }
 
-  becameIdle(actor: Actor): void {
-    if (actor.key === undefined || !this.open) return;
-    if (this.#ending.delete(actor)) {
-      this.#keyed.delete(actor.key);
-      return;
+  becameIdle({ key }: Actor): void {
+    const member = key === undefined || !this.open ? undefined : this.#keyed.get(key);
+    if (member?.retiring) this.#keyed.delete(key as string);
+    else if (member && !member.idlePlace) {
+      member.idleSince = Date.now();
+      member.idlePlace = this.#idle.add(member);
+      if (!this.#sweep || this.#idle.size > this.parts.settings.actors.max) this.#retireIdle();
     }
-    actor.idleSince = Date.now();
-    this.#idle.add(actor);
-    if (!this.#sweep || this.#idle.size > this.parts.settings.actors.max) this.#endIdle();
   }
 
-  /** Gives up whatever is still running or waiting. */
-  abandon(): void {
+  /** Takes no more events, and gives up the running handlers. Returns the events that wait. */
+  abandon(): Delivery[] {
     this.open = false;
     clearTimeout(this.#sweep);
-    for (const actor of this.#all()) actor.abandon();
+    return [...this.#keyedActors(), this.main].flatMap((actor) => actor.abandon());
   }
 
+  /** The main actor goes last. */
   async terminate(reason: StopReason): Promise<void> {
-    await Promise.all([...this.#keyed.values()].map((actor) => actor.terminate(reason)));
+    await Promise.all(this.#keyedActors().map((actor) => actor.terminate(reason)));
     await this.main.terminate(reason);
   }
 
-  #all(): Actor[] {
-    return [...this.#keyed.values(), this.main];
+  #keyedActors(): Actor[] {
+    return [...this.#keyed.values()].map(({ actor }) => actor);
   }
 
   #wake(key: string): Actor {
-    let actor = this.#keyed.get(key);
-    if (actor) {
-      this.#idle.delete(actor);
-      this.#ending.delete(actor);
+    let member = this.#keyed.get(key);
+    if (member) {
+      this.#endIdleness(member);
+      member.retiring = false;
     } else {
-      // A copy, since a string sliced from a read buffer keeps all of that alive.
-      actor = new Actor(this, structuredClone(key));
-      this.#keyed.set(actor.key as string, actor);
+      member = { actor: new Actor(this, copyOf(key)), idlePlace: undefined, idleSince: 0, retiring: false };
+      this.#keyed.set(member.actor.key as string, member);
     }
-    return actor;
+    return member.actor;
   }
 
-  #endIdle(): void {
+  #endIdleness(member: Member): void {
+    if (member.idlePlace) this.#idle.remove(member.idlePlace);
+    member.idlePlace = undefined;
+  }
+
+  #retireIdle(): void {
     const { settings, workload } = this.parts;
     clearTimeout(this.#sweep);
     this.#sweep = undefined;
-    for (const actor of this.#idle) {
-      const left = actor.idleSince + settings.actors.idleTimeout - Date.now();
+    for (let member = this.#idle.first; member; member = this.#idle.first) {
+      const left = member.idleSince + settings.actors.idleTimeout - Date.now();
       if (left > 0 && this.#idle.size <= settings.actors.max) {
-        this.#sweep = setTimeout(() => this.#endIdle(), left);
+        this.#sweep ??= setTimeout(() => this.#retireIdle(), left);
         return;
       }
-      this.#idle.delete(actor);
-      this.#ending.add(actor);
+      this.#endIdleness(member);
+      member.retiring = true;
       workload.begin();
-      actor.occupy(actor.terminate("idle").then(() => workload.end()));
+      void member.actor.retire().then(() => workload.end());
     }
   }
 }

@@ -1,19 +1,22 @@
 import type { Behaviour, StopReason } from "../../contract/behaviour.js";
 import { LinkError, TimeoutError } from "../../contract/errors.js";
 import type { ResolvedRouterSettings } from "../../contract/router-settings.js";
-import { Queue } from "../../support/queue.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import { backoff } from "../../support/timing.js";
 import type { Workload } from "../../support/workload.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Monitor } from "../monitor.js";
-import { type ContextParts, HandlerContext } from "./context.js";
+import { stallBehind } from "../outbound/stall.js";
+import { Mailbox } from "./mailbox.js";
+import { Turn, type TurnParts } from "./turn.js";
+import type { UserCode } from "./user-code.js";
 
-/** What actors need of the sleep of the router. */
-export interface ActorParts extends ContextParts {
+/** What actors need of the rest of the router. */
+export interface ActorParts extends TurnParts {
   readonly settings: Pick<ResolvedRouterSettings, "actors" | "handlerTimeout" | "retry">;
   readonly monitor: Monitor;
   readonly workload: Workload;
+  readonly userCode: UserCode;
 }
 
 /** What an actor needs of its pool. */
@@ -21,23 +24,29 @@ export interface ActorHost {
   readonly parts: ActorParts;
   readonly behaviour: Behaviour;
   readonly args: unknown;
-  /** How many handlers are on the call stack. */
-  handling: number;
+  /** Counts the actors that are at work. */
+  readonly working: Workload;
   becameIdle(actor: Actor): void;
 }
+
+type Outcome = { readonly value: unknown } | { readonly error: Error };
+
+/** Work that never ends, to wait out a delay. */
+const NEVER = Symbol("never");
 
 /** Runs the behaviour on one event at a time, in order. A synchronous handler costs no promise and no timer. */
 export class Actor {
   readonly key: string | undefined;
   state: unknown;
-  idleSince = 0;
   readonly #host: ActorHost;
-  readonly #mailbox = new Queue<Delivery>();
+  readonly #mailbox = new Mailbox(() => this.#wake());
   #initialised = false;
+  /** Why it was last terminated, or its `init` given up. Each of these is a new object. */
+  #end: { readonly reason: StopReason } | undefined;
   #busy = false;
   #abandoned = false;
   /** Cuts short the present wait for a handler or a retry. */
-  #interrupt: ((reason: Error) => void) | undefined;
+  #interrupt: (() => void) | undefined;
 
   constructor(host: ActorHost, key: string | undefined) {
     this.#host = host;
@@ -48,57 +57,82 @@ export class Actor {
     return this.#busy;
   }
 
+  /** Whether it has neither work nor events that are set aside. */
+  get idle(): boolean {
+    return !this.#busy && this.#mailbox.length === 0;
+  }
+
+  /** If the actor is terminated before its `init` returns, that state is terminated at once. */
   async init(): Promise<void> {
     const { behaviour, args, parts } = this.#host;
-    const state = await behaviour.init?.(args, { key: this.key, log: parts.log });
-    if (this.#initialised) return;
+    const end = this.#end;
+    const state = await parts.userCode.call(() => behaviour.init?.(args, { key: this.key, log: parts.log }));
+    if (this.#end && this.#end !== end) return this.#callTerminate(this.#end.reason, state);
     this.state = state;
     this.#initialised = true;
   }
 
   async terminate(reason: StopReason): Promise<void> {
+    this.#end = { reason };
     if (!this.#initialised) return;
     this.#initialised = false;
-    try {
-      await this.#host.behaviour.terminate?.(reason, this.state);
-    } catch (err) {
-      this.#host.parts.log.error({ err }, "terminate failed");
-    }
+    await this.#callTerminate(reason, this.state);
   }
 
-  /** Takes no event until the work is done. */
-  occupy(work: Promise<unknown>): void {
-    this.#busy = true;
-    void work.then(() => this.#run());
+  /** Terminates an idle actor. Events for its key wait until that is done, or has taken `handlerTimeout`. */
+  async retire(): Promise<void> {
+    this.#setBusy(true);
+    await this.#wait(this.terminate("idle"), this.#host.parts.settings.handlerTimeout);
+    this.#run();
   }
 
   post(delivery: Delivery): void {
+    delivery.feeder?.charge(delivery, this.key === undefined ? 0 : this.#mailbox.length + Number(this.#busy));
     this.#mailbox.push(delivery);
+    this.#wake();
+  }
+
+  /** Gives up the running handler, and returns the events that wait. */
+  abandon(): Delivery[] {
+    this.#abandoned = true;
+    this.#interrupt?.();
+    return this.#mailbox.takeAll();
+  }
+
+  async #callTerminate(reason: StopReason, state: unknown): Promise<void> {
+    const { behaviour, parts } = this.#host;
+    try {
+      await parts.userCode.call(() => behaviour.terminate?.(reason, state));
+    } catch (error) {
+      parts.log.error({ err: toError(error) }, "terminate failed");
+    }
+  }
+
+  #setBusy(busy: boolean): void {
+    if (busy === this.#busy) return;
+    this.#busy = busy;
+    if (busy) this.#host.working.begin();
+    else this.#host.working.end();
+  }
+
+  #wake(): void {
     if (!this.#busy) this.#run();
   }
 
-  /** Gives up the running handler and all that waits. */
-  abandon(): void {
-    const reason = new LinkError("the router has stopped");
-    this.#abandoned = true;
-    this.#interrupt?.(reason);
-    for (const delivery of this.#mailbox.takeAll()) delivery.giveUp(reason);
-  }
-
   #run(): void {
-    this.#busy = true;
-    for (let delivery = this.#mailbox.shift(); delivery; delivery = this.#mailbox.shift()) {
+    this.#setBusy(true);
+    for (let delivery = this.#mailbox.next(); delivery; delivery = this.#mailbox.next()) {
       if (this.#abandonIfStale(delivery)) continue;
-      const ctx = new HandlerContext(this.#host.parts, delivery);
-      const result = this.#attempt(delivery, ctx);
-      if (isThenable(result)) {
-        this.occupy(this.#runWithRetries(delivery, ctx, result));
+      const turn = new Turn(this.#host.parts, delivery);
+      const result = this.#attempt(delivery, turn);
+      if (result instanceof Promise) {
+        void this.#runWithRetries(delivery, turn, result).then(() => this.#run());
         return;
       }
-      this.#commit(result, delivery);
+      this.#commit(delivery, result);
     }
-    this.#busy = false;
-    this.#host.becameIdle(this);
+    this.#setBusy(false);
+    if (this.idle) this.#host.becameIdle(this);
   }
 
   #abandonIfStale(delivery: Delivery): boolean {
@@ -107,93 +141,94 @@ export class Actor {
     return true;
   }
 
-  /** Gives the handler's result, with a throw as a rejected promise. */
-  #attempt(delivery: Delivery, ctx: HandlerContext): unknown {
+  /** Returns the handler's result, with a throw as a rejected promise. */
+  #attempt(delivery: Delivery, turn: Turn): unknown {
     delivery.beginAttempt();
-    if (this.#initialised) return this.#handle(delivery, ctx);
-    return this.init().then(() => (ctx.signal.aborted ? undefined : this.#handle(delivery, ctx)));
+    if (this.#initialised) return this.#handle(delivery, turn);
+    return this.init().then(() => (turn.signal.aborted ? undefined : this.#handle(delivery, turn)));
   }
 
-  #handle(delivery: Delivery, ctx: HandlerContext): unknown {
+  #handle({ event, trace }: Delivery, turn: Turn): unknown {
     const { behaviour, parts } = this.#host;
-    const { event, trace } = delivery;
     const { timeHandler } = parts.monitor;
     const began = timeHandler ? performance.now() : 0;
-    let result: unknown;
-    this.#host.handling++;
-    try {
-      result = trace
-        ? trace.within(() => behaviour.handle(event, this.state, ctx))
-        : behaviour.handle(event, this.state, ctx);
-    } catch (error) {
-      result = Promise.reject(error);
-    }
-    this.#host.handling--;
+    const handle = (): unknown => behaviour.handle(event, this.state, turn);
+    const result = parts.userCode.call(trace ? () => trace.within(handle) : handle);
     if (!timeHandler) return result;
-    if (isThenable(result)) return Promise.resolve(result).finally(() => timeHandler(performance.now() - began));
+    if (result instanceof Promise) return result.finally(() => timeHandler(performance.now() - began));
     timeHandler(performance.now() - began);
     return result;
   }
 
   /** Ends a turn that has succeeded. This is the one place where its result takes effect. */
-  #commit(next: unknown, delivery: Delivery): void {
+  #commit(delivery: Delivery, next: unknown): void {
     if (next !== undefined) this.state = next;
-    delivery.finish();
+    if (delivery.postponedUntil) this.#mailbox.postpone(delivery, delivery.postponedUntil);
+    else delivery.finish();
   }
 
-  /** Sees an event through its retries. They happen in place, so that later events cannot overtake it. */
-  async #runWithRetries(delivery: Delivery, firstContext: HandlerContext, firstResult: unknown): Promise<void> {
-    const { settings, log } = this.#host.parts;
-    for (let ctx = firstContext, result = firstResult; ; result = this.#attempt(delivery, ctx)) {
-      let error: Error;
-      try {
-        return this.#commit(await this.#withTimeout(result, settings.handlerTimeout, ctx), delivery);
-      } catch (thrown) {
-        error = toError(thrown);
-      }
-      if (this.#abandoned) return delivery.giveUp(error);
-      if (!delivery.mayRetry(error)) return delivery.fail(error);
-
-      const delay = backoff(delivery.attempts, { min: settings.retry.delay, max: settings.retry.delay * 100 });
-      log.warn(
-        { claw: delivery.origin?.via.claw, reason: messageOf(error), delay },
-        "the handler failed; trying again",
-      );
-      if (!delivery.superseded) await this.#sleep(delay);
-      if (this.#abandonIfStale(delivery)) return;
-      ctx = new HandlerContext(this.#host.parts, delivery);
+  /** Retries happen in place, so that later events cannot overtake this one. */
+  async #runWithRetries(delivery: Delivery, firstTurn: Turn, firstResult: unknown): Promise<void> {
+    const { parts } = this.#host;
+    for (let turn = firstTurn, result = firstResult; ; result = this.#attempt(delivery, turn)) {
+      const outcome = await this.#wait(result, parts.settings.handlerTimeout);
+      if (outcome && "value" in outcome && !this.#abandoned) return this.#commit(delivery, outcome.value);
+      if (
+        !(await this.#afterFailure(delivery, turn, result, outcome && "error" in outcome ? outcome.error : undefined))
+      )
+        return;
+      turn = new Turn(parts, delivery);
     }
   }
 
-  #withTimeout(result: unknown, ms: number, ctx: HandlerContext): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      const interrupt = (reason: Error): void => {
-        clearTimeout(timer);
-        reject(reason);
-        ctx.abort(reason);
-      };
-      const timer = setTimeout(() => interrupt(new TimeoutError(`the handler took longer than ${ms} ms`)), ms);
-      this.#interrupt = interrupt;
-      const ended = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
-        clearTimeout(timer);
-        if (this.#interrupt === interrupt) this.#interrupt = undefined;
-        settle(outcome);
-      };
-      Promise.resolve(result).then(ended(resolve), ended(reject));
-    });
+  /** Deals with a run that threw or, with no error, is still going. Returns true if the handler is to run again. */
+  async #afterFailure(delivery: Delivery, turn: Turn, result: unknown, thrown: Error | undefined): Promise<boolean> {
+    const { settings, log } = this.#host.parts;
+    const { handlerTimeout, retry } = settings;
+    const stopped = this.#abandoned && new LinkError("the router has stopped");
+    const error = stopped || thrown || new TimeoutError(`the handler took longer than ${handlerTimeout} ms`);
+    const stall = thrown ? stallBehind(thrown) : turn.interrupt(error);
+    if (delivery.origin) turn.revoke(error);
+    if (stopped) {
+      delivery.giveUp(error);
+      return false;
+    }
+    const mayRetry = delivery.attemptFailed(error, stall !== undefined);
+    if (!mayRetry) delivery.fail(error);
+    // A run cannot be killed. It gets as long again to end, and if it does not, no retry runs beside it.
+    const ended = thrown !== undefined || (await this.#wait(result, handlerTimeout)) !== undefined;
+    if (!ended && !this.#initialised && !this.#abandoned) this.#end = { reason: error };
+    if (!mayRetry || this.#abandonIfStale(delivery)) return false;
+    if (stall?.lasts) {
+      delivery.origin?.claw.troubleLog.report("warn", "messages wait for a claw that they need", messageOf(error));
+      this.#mailbox.suspend(delivery, stall);
+      return false;
+    }
+    if (!ended) {
+      delivery.fail(error);
+      return false;
+    }
+    const delay = backoff(delivery.attempt, { min: retry.delay, max: retry.delay * 100 });
+    log.warn({ claw: delivery.origin?.claw.name, reason: messageOf(error), delay }, "the handler failed; trying again");
+    await this.#wait(NEVER, delay);
+    return !this.#abandonIfStale(delivery);
   }
 
-  #sleep(ms: number): Promise<void> {
+  /** Resolves with `undefined` if the time runs out, or the actor is abandoned, before the work has ended. */
+  #wait(work: unknown, ms: number): Promise<Outcome | undefined> {
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, ms);
-      this.#interrupt = () => {
+      const end = (outcome?: Outcome): void => {
         clearTimeout(timer);
-        resolve();
+        if (this.#interrupt === end) this.#interrupt = undefined;
+        resolve(outcome);
       };
+      const timer = setTimeout(end, this.#abandoned ? 0 : ms);
+      this.#interrupt = end;
+      if (work === NEVER) return;
+      Promise.resolve(work).then(
+        (value) => end({ value }),
+        (thrown) => end({ error: toError(thrown) }),
+      );
     });
   }
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }

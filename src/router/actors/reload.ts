@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Behaviour } from "../../contract/behaviour.js";
 import { LinkError } from "../../contract/errors.js";
+import { within } from "../../support/timing.js";
 import type { Feeder } from "../outbound/letter.js";
 import { ActorPool } from "./actor-pool.js";
 
@@ -16,20 +16,21 @@ export interface ReloadParts {
  */
 export async function replaceBehaviour(router: ReloadParts, behaviour: Behaviour): Promise<void> {
   const ports = [...router.ports.values()];
-  const old = router.actors;
-  const fresh = new ActorPool(old.parts, behaviour, old.args);
+  const fresh = new ActorPool(router.actors.parts, behaviour, router.actors.args);
   await fresh.main.init();
   for (const { intake } of ports) intake.block();
   try {
-    while (old.busy > 0) await sleep(5);
+    while (router.actors.working.busy) await router.actors.working.idle();
+    const old = router.actors;
     if (!router.isRunning()) {
       await fresh.terminate("stop");
       throw new LinkError("the router is not running");
     }
     router.actors = fresh;
-    old.abandon();
-    await old.terminate("reload");
+    const setAside = old.abandon();
+    await within(old.parts.settings.handlerTimeout, old.terminate("reload"));
     for (const port of ports) port.announce();
+    for (const delivery of setAside) router.actors.post(delivery);
   } finally {
     for (const { intake } of ports) intake.unblock();
   }

@@ -1,7 +1,7 @@
 import { Payload } from "../../claw-kit/payload.js";
 import type { ClawHost, Incoming } from "../../contract/claw.js";
 import type { Via } from "../../contract/events.js";
-import { isAnswer } from "../../stanza/head.js";
+import { isAnswer, isRequest } from "../../stanza/head.js";
 import { normaliseJid } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
 import { messageOf } from "../../support/thrown.js";
@@ -10,26 +10,22 @@ import { XmlError } from "../../xml/error.js";
 import type { NamedClaw } from "../links/named-claw.js";
 import type { Origin } from "./origin.js";
 
-/** Where an arriving message can go. */
-export interface Reception {
-  learnRoute(jid: string | undefined): void;
-  /** Returns true if the message answers a request of this router's, which has then taken it. */
-  settleRequest(origin: Origin): boolean;
-  /** Passes the message to the claw's intake or, with an error, fails it. */
-  deliver(origin: Origin, undecodable: StanzaError | undefined): void;
+export interface Arrival extends Origin {
+  /** Why the message cannot be given to the behaviour. */
+  readonly refusal: StanzaError | undefined;
 }
 
-/** Decodes what a claw reports, and hands it to a waiting request or to the intake. */
-export function arrive(claw: NamedClaw, host: ClawHost, incoming: Incoming, reception: Reception): void {
+/** Decodes what a claw reports, and works out where it came from. */
+export function arrive(claw: NamedClaw, host: ClawHost, incoming: Incoming): Arrival {
   claw.counters.received++;
 
   let packet: Payload;
-  let undecodable: StanzaError | undefined;
+  let refusal: StanzaError | undefined;
   try {
     packet = decode(claw, incoming);
   } catch (error) {
-    packet = Payload.raw(incoming.payload as string | Uint8Array);
-    undecodable = refusalOf(error);
+    packet = Payload.raw(dataOf(incoming.payload));
+    refusal = refusalOf(error);
   }
 
   const { head } = packet;
@@ -44,17 +40,21 @@ export function arrive(claw: NamedClaw, host: ClawHost, incoming: Incoming, rece
   if (incoming.headers) via.headers = incoming.headers;
   if (incoming.own) via.own = true;
 
-  const origin: Origin = { claw, host, packet, via, incoming };
-  reception.learnRoute(jid);
+  if (head?.kind === "iq" && !isRequest(head) && !isAnswer(head))
+    refusal = new StanzaError("bad-request", { text: "An iq needs the type get, set, result or error" });
   claw.monitor.tap?.("in", claw.name, packet, jid);
-  if (isAnswer(head) && reception.settleRequest(origin)) incoming.receipt?.ack();
-  else reception.deliver(origin, undecodable);
+  const { returnAddress, receipt } = incoming;
+  const mayBounce = !incoming.noBounce && !incoming.own;
+  return { claw, head, jid, id, returnAddress, host, packet, via, receipt, mayBounce, refusal };
 }
 
 function decode(claw: NamedClaw, { payload, format, contentType }: Incoming): Payload {
   if (payload instanceof Payload) return payload;
-  const data = typeof payload === "string" || payload instanceof Uint8Array ? payload : payload.bytes;
-  return Payload.decode(data, format ?? claw.format, claw.limits, charsetOf(contentType));
+  return Payload.decode(dataOf(payload), format ?? claw.format, claw.limits, charsetOf(contentType));
+}
+
+function dataOf(payload: Incoming["payload"]): string | Uint8Array {
+  return typeof payload === "string" || payload instanceof Uint8Array ? payload : payload.bytes;
 }
 
 /** The answer to a payload that cannot be decoded. */

@@ -1,18 +1,22 @@
-import type { Sendable, SendOptions } from "../../contract/behaviour.js";
+import type { Handling, Sendable, SendOptions } from "../../contract/behaviour.js";
 import { LinkError, PermanentError } from "../../contract/errors.js";
 import type { RouterEvent } from "../../contract/events.js";
 import { bounce } from "../../stanza/builders.js";
-import { isRequest, mayBounce } from "../../stanza/head.js";
+import { isAnswer, mayBounce } from "../../stanza/head.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
+import type { Gauge } from "../../support/gauge.js";
 import type { Logger } from "../../support/log.js";
-import { messageOf } from "../../support/thrown.js";
+import { messageOf, toError } from "../../support/thrown.js";
 import { type Deferred, deferred } from "../../support/timing.js";
 import type { Workload } from "../../support/workload.js";
-import type { OpenIq, OpenIqs } from "../iq/open-iqs.js";
+import type { OpenIq } from "../iq/open-iq.js";
 import type { Monitor } from "../monitor.js";
 import type { Dispatcher } from "../outbound/dispatcher.js";
 import type { Feeder, Sender } from "../outbound/letter.js";
-import type { Origin } from "./origin.js";
+import { stallBehind } from "../outbound/stall.js";
+import type { Verdict } from "../routing/routes.js";
+import { answerTo, reportFailure, reportLostSend } from "./failure.js";
+import type { Origin, ReturnPath } from "./origin.js";
 import type { Rejections } from "./rejections.js";
 import { type Trace, traceOf } from "./trace.js";
 
@@ -21,131 +25,179 @@ const ABANDONED = new LinkError("the message is left for its source to deliver a
 /** What deliveries need of the rest of the router. */
 export interface DeliveryParts {
   readonly dispatcher: Pick<Dispatcher, "send">;
-  readonly openIqs: Pick<OpenIqs, "add" | "answeredBy">;
   /** Counts the events that are not settled. */
   readonly workload: Workload;
   readonly monitor: Monitor;
   readonly log: Logger;
   /** How often a handler is tried on a broker's message. */
   readonly attempts: number;
+  openIq(path: ReturnPath): OpenIq;
+  learnRoute(origin: Origin): Verdict | undefined;
   isRunning(): boolean;
 }
 
 /** The intake that a message came through. */
 export interface Source extends Feeder {
   readonly rejections: Pick<Rejections, "reject">;
+  /** Counts a message that waits for the behaviour. `ahead` is how many are before it at its own keyed actor. */
+  charge(delivery: Delivery, ahead: number): void;
+  /** The behaviour is done with the message. */
   finished(delivery: Delivery): void;
+  /** Calls back when the link ends or the router begins to stop. Returns a function that cancels the call. */
+  onEnd(callback: () => void): () => void;
 }
 
 /**
  * One event, from its arrival until it is settled with its source: acknowledged when the handler has
  * finished and every send is confirmed, rejected when either has failed, or abandoned to come again.
  */
-export class Delivery implements Sender {
-  readonly parts: DeliveryParts;
+export class Delivery implements Sender, Handling {
   readonly event: RouterEvent;
   /** `undefined` for `connected` and `disconnected`. */
   readonly origin: Origin | undefined;
-  readonly size: number;
   readonly durable: boolean;
   readonly feeder: Source | undefined;
-  /** How often the handler has been run. */
-  attempts = 0;
+  attempt = 0;
   /** For an iq `get` or `set`: the answer that is owed. */
-  openIq: OpenIq | undefined;
+  owed: OpenIq | undefined;
+  /** For the answer to an iq that was passed on: that iq. */
+  answers: OpenIq | undefined;
+  /** Where the intake counts it. */
+  chargedTo: Gauge | undefined;
+  postponedUntil: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;
-  #stage: "waiting" | "admitted" | "handled" | "settled" = "waiting";
+  readonly #parts: DeliveryParts;
+  #stage: "unhandled" | "handled" | "settled" = "unhandled";
   #unconfirmed = 0;
+  #failedAttempts = 0;
   #failure: Error | undefined;
+  /** Each tells, once all is done, whether a failed `deliver` went unnoticed by the handler. */
+  #unnoticed: (() => Error | undefined)[] | undefined;
   #senderTold = false;
+  #routeVerdict: Verdict | undefined;
   #outcome: Deferred<boolean> | undefined;
+  #succeeded = false;
 
   constructor(parts: DeliveryParts, event: RouterEvent, origin?: Origin, feeder?: Source) {
-    this.parts = parts;
+    this.#parts = parts;
     this.event = event;
     this.origin = origin;
-    this.size = origin?.packet.size ?? 0;
     this.durable = origin?.claw.redelivers ?? false;
     this.feeder = feeder;
     parts.workload.begin();
   }
 
+  get size(): number {
+    return this.origin?.packet.size ?? 0;
+  }
+
   get awaited(): boolean {
-    return this.#stage !== "settled" && this.origin?.incoming.receipt !== undefined;
+    return this.origin?.receipt !== undefined;
   }
 
-  /** Whether the source is going to deliver the message again, so that working on it would repeat it. */
-  get superseded(): boolean {
-    return this.durable && (this.#revoked || !this.parts.isRunning());
-  }
-
-  get obsolete(): boolean {
-    return this.#stage !== "settled" && this.durable && this.#revoked;
+  get answered(): boolean {
+    return this.owed?.spokenFor ?? false;
   }
 
   get retains(): Origin["packet"] | undefined {
     return this.origin?.packet;
   }
 
-  get #revoked(): boolean {
-    const { host, incoming } = this.origin as Origin;
-    return host.signal.aborted || incoming.receipt?.revoked === true;
+  /** Whether the source has taken the message back, to deliver it again. */
+  get obsolete(): boolean {
+    if (!this.durable) return false;
+    const { host, receipt } = this.origin as Origin;
+    return host.signal.aborted || receipt?.revoked === true;
   }
 
-  /** Resolves when it is settled: true if it was acknowledged as handled. */
-  outcome(): Promise<boolean> {
+  /** Whether the message will be delivered again, so that working on it would repeat it. */
+  get superseded(): boolean {
+    return this.durable && (this.obsolete || !this.#parts.isRunning());
+  }
+
+  settled(): Promise<boolean> {
     this.#outcome ??= deferred();
+    if (this.#stage === "settled") this.#outcome.resolve(this.#succeeded);
     return this.#outcome.promise;
   }
 
-  admit(): void {
-    this.#stage = "admitted";
+  postpone(until: PromiseLike<unknown>): void {
+    this.postponedUntil = until;
+  }
+
+  count(counter: "dropped" | "unmatched"): void {
+    if (this.origin) this.origin.claw.counters[counter]++;
   }
 
   /** The handler is about to run. */
   beginAttempt(): void {
     const { origin } = this;
-    if (this.attempts++ > 0 && origin) {
+    this.attempt++;
+    this.postponedUntil = undefined;
+    if (!origin) return;
+    if (this.attempt === 1) this.trace = traceOf(origin.via, origin.claw.transport.type);
+    else {
       origin.claw.counters.retried++;
       origin.packet.forgetViews();
-    } else if (origin) this.trace = traceOf(origin.via, origin.claw.transport.type);
+    }
+    this.#routeVerdict ??= this.#parts.learnRoute(origin);
     this.#openIq();
   }
 
-  mayRetry(error: Error): boolean {
-    const hopeless = error instanceof StanzaError || error instanceof PermanentError || this.#failure !== undefined;
-    return this.durable && !hopeless && this.attempts < this.parts.attempts;
+  /** The handler has failed. Returns true if it may run again. A `blameless` failure uses up no attempt. */
+  attemptFailed(error: Error, blameless: boolean): boolean {
+    this.#judgeRoute(false);
+    if (!this.durable || this.#failure) return false;
+    const hopeless = error instanceof StanzaError || error instanceof PermanentError;
+    return blameless || (!hopeless && ++this.#failedAttempts < this.#parts.attempts);
   }
 
-  send(data: Sendable, options: SendOptions, replyTo?: Origin): void {
-    if (replyTo?.via.own) {
-      replyTo.claw.dropped("a reply to our own message would start a loop; check via.own first");
-      return;
-    }
-    this.#unconfirmed++;
+  send(data: Sendable, options: SendOptions, replyTo?: ReturnPath): void {
+    this.#parts.dispatcher.send(data, this.traced(options), this.beginSend(), this, replyTo);
+  }
+
+  traced(options: SendOptions): SendOptions {
     const carried = this.trace?.headers;
-    const traced = carried ? { ...options, headers: { ...carried, ...options.headers } } : options;
-    this.parts.dispatcher.send(data, traced, this, this.openIq, replyTo);
+    return carried ? { ...options, headers: { ...carried, ...options.headers } } : options;
+  }
+
+  /** Returns the sender for one more send. The event waits for that send, unless it is settled already. */
+  beginSend(): Sender {
+    if (this.#stage !== "settled") {
+      this.#unconfirmed++;
+      return this;
+    }
+    const sendEnded = (error?: Error): void => error && this.lostSend(error);
+    return { awaited: false, durable: false, feeder: this.feeder, sendEnded };
   }
 
   sendEnded(error?: Error): void {
     this.#unconfirmed--;
-    if (error && this.#stage === "settled") this.#failedLate(error);
-    else if (error) this.#failure ??= error;
-    if (this.#stage === "handled") this.#conclude();
+    this.#failure ??= error;
+    this.#conclude();
+  }
+
+  /** Fails the event with what `check` returns when it is about to be acknowledged. */
+  failIf(check: () => Error | undefined): void {
+    this.#unnoticed ??= [];
+    this.#unnoticed.push(check);
+  }
+
+  /** Reports a send that cannot be made, and that the event can no longer fail for. */
+  lostSend(error: Error): void {
+    reportLostSend(this.#parts, this, error);
+    if (this.#stage === "settled" && this.#succeeded) this.owed?.refuse(answerTo(error));
   }
 
   /** The handler has returned. */
   finish(): void {
-    const admitted = this.#stage === "admitted";
+    if (this.owed && !this.#failure && !this.owed.spokenFor) this.#tellSender(new StanzaError("service-unavailable"));
+    this.owed?.handled();
     this.#stage = "handled";
-    if (this.openIq && !this.#failure && !this.openIq.spokenFor)
-      this.#tellSender(new StanzaError("service-unavailable"));
-    this.openIq?.handled();
-    if (this.#stage === "handled") this.#conclude();
+    this.#conclude();
     // Thousands may wait for their confirmations, and their trees would keep the garbage collector busy.
     if (this.#unconfirmed > 0) this.origin?.packet.forgetViews();
-    if (admitted) this.feeder?.finished(this);
+    this.feeder?.finished(this);
   }
 
   /** The handler has failed for good, or the message cannot be given to it. */
@@ -157,91 +209,87 @@ export class Delivery implements Sender {
 
   /** The router will not handle the message. A source that redelivers keeps it; any other is told why. */
   giveUp(reason: Error): void {
-    if (!this.durable) {
-      this.fail(reason);
-      return;
+    if (!this.durable) this.fail(reason);
+    else {
+      this.#abandon();
+      this.feeder?.finished(this);
     }
-    const admitted = this.#stage === "admitted";
-    this.#abandon();
-    if (admitted) this.feeder?.finished(this);
   }
 
   #openIq(): void {
-    if (this.origin && !this.openIq && isRequest(this.origin.packet.head))
-      this.openIq = this.parts.openIqs.add(this.origin);
+    const head = this.origin?.head;
+    if (head?.kind === "iq" && !isAnswer(head)) this.owed ??= this.#parts.openIq(this.origin as Origin);
   }
 
   #conclude(): void {
+    if (this.#stage !== "handled") return;
+    if (this.#unconfirmed === 0) for (const check of this.#unnoticed ?? []) this.#failure ??= check();
     const failure = this.#failure;
-    if (failure instanceof LinkError && this.superseded) {
-      this.#abandon();
-      return;
+    if (!failure) {
+      if (this.#unconfirmed === 0) this.#acknowledge();
+    } else if (this.durable && stallBehind(failure) && !this.superseded) this.#keepUnsettled();
+    else if (this.superseded && (failure instanceof LinkError || stallBehind(failure))) this.#abandon();
+    else {
+      if (!this.#senderTold) this.#tellSender(answerTo(failure));
+      if (this.#unconfirmed === 0 && this.#stage === "handled") void this.#reject(failure);
     }
-    if (failure && !this.#senderTold) this.#tellSender(answerTo(failure));
-    if (this.#unconfirmed > 0 || this.#stage === "settled") return;
-    this.#settle(this.#failure);
-    if (this.#failure) {
-      void this.#reject(this.#failure);
-      return;
-    }
-    this.origin?.incoming.receipt?.ack();
-    this.parts.workload.end();
   }
 
   /** An open iq always gets the error. Other stanzas get it where their claw has no better way. */
   #tellSender(error: StanzaError): void {
     const { origin } = this;
     this.#senderTold = true;
-    if (!origin || !mayBounce(origin.packet.head)) return;
-    if (this.openIq ? this.openIq.answered : origin.incoming.receipt?.reject) return;
-    if (origin.incoming.noBounce || origin.incoming.own) return;
-    this.send(bounce(origin.packet.head, error), {}, origin);
+    if (!origin?.mayBounce || !mayBounce(origin.head)) return;
+    if (this.owed ? this.owed.answered : origin.receipt?.reject) return;
+    this.send(bounce(origin.head, error), {}, origin);
+  }
+
+  #acknowledge(): void {
+    this.#settle(undefined);
+    this.#tellSource("ack");
   }
 
   async #reject(error: Error): Promise<void> {
-    const { origin, attempts } = this;
-    this.#report(error);
+    const { origin, attempt: attempts } = this;
+    this.#settle(error);
+    reportFailure(this.#parts, this, error);
     const failure = { reason: messageOf(error), answer: answerTo(error), attempts };
     if (origin && (await this.feeder?.rejections.reject(origin, failure)))
       origin.claw.counters[this.durable ? "deadLettered" : "dropped"]++;
-    this.parts.workload.end();
+    this.#parts.workload.end();
+  }
+
+  /** The message needs a claw that has failed, so it stays with its source. */
+  #keepUnsettled(): void {
+    this.#settle(ABANDONED);
+    this.feeder?.onEnd(() => this.#abandon());
   }
 
   #abandon(): void {
-    this.#settle(ABANDONED);
-    this.openIq?.forget();
-    this.origin?.incoming.receipt?.abandon?.();
-    this.parts.workload.end();
+    if (this.#stage !== "settled") this.#settle(ABANDONED);
+    this.owed?.forget();
+    this.#tellSource("abandon");
+  }
+
+  #tellSource(outcome: "ack" | "abandon"): void {
+    try {
+      this.origin?.receipt?.[outcome]?.();
+    } catch (error) {
+      this.origin?.host.lost(toError(error));
+    }
+    this.#parts.workload.end();
   }
 
   #settle(failure: Error | undefined): void {
     this.#stage = "settled";
+    this.#succeeded = !failure;
+    this.#judgeRoute(!failure);
     this.#outcome?.resolve(!failure);
     this.trace?.end(failure);
   }
 
-  #failedLate(error: Error): void {
-    if (this.durable && error instanceof LinkError && !this.parts.isRunning()) return;
-    this.#report(error);
-    this.openIq?.refuse(answerTo(error));
+  #judgeRoute(succeeded: boolean): void {
+    this.#routeVerdict?.(succeeded);
+    this.#routeVerdict = undefined;
   }
-
-  /** A `StanzaError` is an answer rather than a fault, and comes without a stack. */
-  #report(error: Error): void {
-    const { origin, event, attempts } = this;
-    const fields = origin ? { claw: origin.via.claw, from: origin.via.jid, id: origin.via.id } : { event: event.type };
-    const outcome = this.durable ? "a message is dead-lettered" : "an event has failed";
-    const deliberate = error instanceof StanzaError && attempts > 0 && !this.durable;
-    this.parts.monitor.note(this.durable ? "dead-lettered" : "failed", origin?.via.claw, messageOf(error));
-    if (error instanceof StanzaError)
-      this.parts.log[deliberate ? "debug" : "warn"]({ ...fields, reason: error.message }, outcome);
-    else this.parts.log.error({ ...fields, attempts, err: error }, outcome);
-  }
-}
-
-function answerTo(error: Error): StanzaError {
-  if (error instanceof StanzaError) return error;
-  return error instanceof LinkError
-    ? new StanzaError("service-unavailable", { type: "wait" })
-    : new StanzaError("internal-server-error");
 }

@@ -3,50 +3,59 @@ import { StanzaError } from "../../stanza/stanza-error.js";
 import { Gauge } from "../../support/gauge.js";
 import { Queue } from "../../support/queue.js";
 import type { NamedClaw } from "../links/named-claw.js";
-import type { Delivery } from "./delivery.js";
+import type { Delivery, Source } from "./delivery.js";
 import { Rejections } from "./rejections.js";
 
-/** What an intake needs of the rest of the router. */
-export interface IntakeParts {
-  /** Hands a message to its actor. */
-  admit(delivery: Delivery): void;
-  /** Whether any request waits for its answer, and whether one that went through this claw does. */
-  awaitsAny(): boolean;
-  awaitsHere(): boolean;
-}
+/** One key of `actorPer` may fill this part of the mailbox. The rest of its messages count as backlog. */
+const KEY_SHARE = 1 / 100;
+
+/** A waiting message above this size gives up its tree, which can be forty times as large. */
+const LARGEST_WITH_TREE = 1024;
 
 /**
  * Lets one claw's messages through to the behaviour while there is room for them and for what they
  * send, and pauses the link while there is not.
  */
-export class Intake {
-  /** Messages that the behaviour has been given and has not finished. */
-  readonly mailbox: Gauge;
-  /** Messages that came while they could not be let through. */
-  readonly readAhead: Gauge;
+export class Intake implements Source {
   readonly rejections: Rejections;
   readonly #claw: NamedClaw;
-  readonly #parts: IntakeParts;
+  readonly #admit: (delivery: Delivery) => void;
+  /** Messages that the behaviour has been given and has not finished. */
+  readonly #mailbox: Gauge;
+  /** Those among them that wait far back at a slow key, or are postponed. They keep no other message out. */
+  readonly #backlog: Gauge;
+  /** Messages that came while they could not be let through. */
+  readonly #readAhead: Gauge;
   readonly #held = new Queue<Delivery>();
+  /** What handlers wait for, and can only get while the link is read. */
+  readonly #awaited = { answers: 0, confirmations: 0 };
+  readonly #onEnd = new Set<() => void>();
   #link: Link | undefined;
   #linkPaused = false;
   #pastPrefetch = false;
-  #fullOutboxes = 0;
+  #blocks = 0;
   /** While a link opens, its messages wait, so that `connected` comes before them. */
   #opening = false;
   #halted = false;
   #releasing = false;
 
-  constructor(claw: NamedClaw, parts: IntakeParts) {
+  /** `admit` hands a message to its actor. */
+  constructor(claw: NamedClaw, admit: (delivery: Delivery) => void) {
     this.#claw = claw;
-    this.#parts = parts;
+    this.#admit = admit;
     this.rejections = new Rejections(claw);
-    this.mailbox = new Gauge(claw.settings.mailbox);
-    this.readAhead = new Gauge(claw.settings.readAhead);
+    this.#mailbox = new Gauge(claw.settings.mailbox);
+    this.#backlog = new Gauge(claw.settings.readAhead);
+    this.#readAhead = new Gauge(claw.settings.readAhead);
   }
 
   get paused(): boolean {
     return this.#linkPaused;
+  }
+
+  /** How many messages wait for the behaviour. */
+  get count(): number {
+    return this.#mailbox.count + this.#backlog.count + this.#readAhead.count;
   }
 
   offer(delivery: Delivery): void {
@@ -54,28 +63,56 @@ export class Intake {
       delivery.giveUp(new StanzaError("service-unavailable", { type: "wait", text: "The service is stopping" }));
     } else if (this.#held.length === 0 && !this.#blocked()) {
       this.#admit(delivery);
-    } else if (this.readAhead.full && !this.#claw.redelivers) {
+    } else if (this.#readAhead.full && !this.#claw.redelivers) {
       delivery.giveUp(new StanzaError("resource-constraint", { text: "The service is overloaded" }));
     } else {
-      this.readAhead.add(delivery.size);
+      shrink(delivery, 0);
+      this.#readAhead.add(delivery.size);
       this.#held.push(delivery);
     }
-    this.regulate();
+    this.#regulate();
   }
 
-  /** The handler is done with a message that was let through. */
+  charge(delivery: Delivery, ahead: number): void {
+    const { count, bytes } = this.#claw.settings.mailbox;
+    const farBack = ahead > 0 && (ahead >= count * KEY_SHARE || ahead * delivery.size >= bytes * KEY_SHARE);
+    const gauge = farBack ? this.#backlog : this.#mailbox;
+    const hasRoomAgain = delivery.chargedTo?.remove(delivery.size);
+    if (gauge.count > 0) shrink(delivery, farBack ? 0 : LARGEST_WITH_TREE);
+    gauge.add(delivery.size);
+    delivery.chargedTo = gauge;
+    if (hasRoomAgain) this.#release();
+  }
+
   finished(delivery: Delivery): void {
-    if (this.mailbox.remove(delivery.size)) this.#release();
+    const gauge = delivery.chargedTo;
+    delivery.chargedTo = undefined;
+    if (gauge?.remove(delivery.size)) this.#release();
+  }
+
+  onEnd(callback: () => void): () => void {
+    this.#onEnd.add(callback);
+    return () => this.#onEnd.delete(callback);
   }
 
   block(): void {
-    this.#fullOutboxes++;
-    this.regulate();
+    this.#blocks++;
+    this.#regulate();
   }
 
   unblock(): void {
-    this.#fullOutboxes--;
+    this.#blocks--;
     this.#release();
+  }
+
+  /** Keeps the link read for something that a handler awaits. Returns a function that ends this. */
+  expect(what: "answers" | "confirmations"): () => void {
+    this.#awaited[what]++;
+    this.#regulate();
+    return () => {
+      // The handler that waited runs first: its next request would undo a pause at once.
+      if (--this.#awaited[what] === 0) setImmediate(() => this.#regulate());
+    };
   }
 
   opening(): void {
@@ -90,30 +127,36 @@ export class Intake {
 
   detach(): void {
     this.#link = undefined;
-    this.rejections.wake();
     this.#linkPaused = this.#opening = false;
-    if (this.#claw.redelivers) this.giveUpHeld();
+    this.#ended();
     this.#release();
   }
 
   /** Takes no more. What a source cannot deliver again is still worked off. */
   halt(): void {
     this.#halted = true;
-    this.rejections.wake(true);
-    if (this.#claw.redelivers) this.giveUpHeld();
-    this.regulate();
+    this.#ended();
+    this.#regulate();
   }
 
   giveUpHeld(): void {
     for (const delivery of this.#held.takeAll()) {
-      this.readAhead.remove(delivery.size);
+      this.#readAhead.remove(delivery.size);
       delivery.giveUp(new StanzaError("service-unavailable", { type: "wait" }));
     }
   }
 
+  #ended(): void {
+    this.rejections.wake(this.#halted);
+    const callbacks = [...this.#onEnd];
+    this.#onEnd.clear();
+    for (const callback of callbacks) callback();
+    if (this.#claw.redelivers) this.giveUpHeld();
+  }
+
   /** Pauses or resumes the link to fit the present state. */
-  regulate(): void {
-    if (this.#link && this.#parts.awaitsHere() !== this.#pastPrefetch) {
+  #regulate(): void {
+    if (this.#link && this.#awaited.answers > 0 !== this.#pastPrefetch) {
       this.#pastPrefetch = !this.#pastPrefetch;
       this.#link.readPastPrefetch?.(this.#pastPrefetch);
     }
@@ -125,22 +168,17 @@ export class Intake {
   }
 
   /**
-   * The answer to a request may lie behind messages for which there is no room. Those are read
-   * ahead; past that bound, only a link that can turn senders away is read further.
+   * What a handler awaits may lie behind messages for which there is no room. Those are read ahead. Past that
+   * bound, only a link that can turn senders away is read further, and only for an answer.
    */
   #mustReadOn(): boolean {
-    if (this.#halted) return this.#parts.awaitsHere();
-    if (!this.readAhead.full) return this.#parts.awaitsAny();
-    return !this.#claw.redelivers && this.#parts.awaitsHere();
+    const { answers, confirmations } = this.#awaited;
+    if (this.#halted) return answers > 0;
+    return this.#readAhead.full ? answers > 0 && !this.#claw.redelivers : answers + confirmations > 0;
   }
 
   #blocked(): boolean {
-    return this.#opening || this.mailbox.full || this.#fullOutboxes > 0;
-  }
-
-  #admit(delivery: Delivery): void {
-    this.mailbox.add(delivery.size);
-    this.#parts.admit(delivery);
+    return this.#opening || this.#mailbox.full || this.#backlog.full || this.#blocks > 0;
   }
 
   #release(): void {
@@ -148,10 +186,16 @@ export class Intake {
     this.#releasing = true;
     while (this.#held.length > 0 && !this.#blocked()) {
       const delivery = this.#held.shift() as Delivery;
-      this.readAhead.remove(delivery.size);
+      this.#readAhead.remove(delivery.size);
       this.#admit(delivery);
     }
     this.#releasing = false;
-    this.regulate();
+    this.#regulate();
   }
+}
+
+/** Makes a message that has to wait take about as much memory as it is counted for. */
+function shrink({ origin, size }: Delivery, largestWithTree: number): void {
+  origin?.packet.compact();
+  if (size > largestWithTree) origin?.packet.forgetViews();
 }

@@ -1,13 +1,44 @@
 import type { Payload } from "../../claw-kit/payload.js";
-import type { ClawHost, Incoming } from "../../contract/claw.js";
+import type { ClawHost, Receipt } from "../../contract/claw.js";
 import type { Via } from "../../contract/events.js";
+import type { StanzaHead } from "../../stanza/head.js";
+import { copyOf } from "../../support/strings.js";
 import type { NamedClaw } from "../links/named-claw.js";
 
-/** Where a message came from: all that is needed to answer it and to settle it. */
-export interface Origin {
+/** All that is needed to answer a message. */
+export interface ReturnPath {
   readonly claw: NamedClaw;
+  readonly head: StanzaHead | undefined;
+  /** The sender, normalised. */
+  readonly jid: string | undefined;
+  /** The correlation id, else the stanza's. */
+  readonly id: string | undefined;
+  readonly returnAddress: string | undefined;
+}
+
+/** A received message, with all that is needed to answer it and to settle it. */
+export interface Origin extends ReturnPath {
   readonly host: ClawHost;
   readonly packet: Payload;
   readonly via: Via;
-  readonly incoming: Incoming;
+  readonly receipt: Receipt | undefined;
+  /** Whether the router may answer it with an error of its own. */
+  readonly mayBounce: boolean;
+}
+
+/** Copies a return path, so that it keeps nothing of the message alive. */
+export function copyPath({ claw, head, jid, id, returnAddress }: ReturnPath): ReturnPath {
+  const copy = head && {
+    ...head,
+    from: copyOf(head.from),
+    to: copyOf(head.to),
+    id: copyOf(head.id),
+    type: copyOf(head.type),
+  };
+  return { claw, head: copy, jid: copyOf(jid), id: copyOf(id), returnAddress: copyOf(returnAddress) };
+}
+
+export function sizeOfPath({ head, jid, id, returnAddress }: ReturnPath): number {
+  const texts = [head?.from, head?.to, head?.id, head?.type, jid, id, returnAddress];
+  return texts.reduce((size, text) => size + (text?.length ?? 0), 0);
 }

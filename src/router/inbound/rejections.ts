@@ -19,7 +19,7 @@ export class Rejections {
   }
 
   /** Resolves with false if the message is left unsettled at its source. Never rejects. */
-  async reject({ host, incoming: { receipt } }: Origin, failure: Failure): Promise<boolean> {
+  async reject({ host, receipt }: Origin, failure: Failure): Promise<boolean> {
     try {
       if (!receipt?.reject) receipt?.ack();
       while (receipt?.reject) {

@@ -8,6 +8,7 @@ import type { Delivery } from "./delivery.js";
 /** Makes a send that another process has relayed. The behaviour does not see it. */
 export function deliverRelayed(delivery: Delivery): void {
   const { packet, via } = delivery.origin as NonNullable<Delivery["origin"]>;
+  delivery.feeder?.charge(delivery, 0);
   try {
     const { format, ...options } = JSON.parse(String(via.headers?.[ENVELOPE])) as RelayedOptions & { format: Format };
     delivery.send(Payload.decode(packet.bytes, format, TRUSTED), options);

@@ -1,161 +1,131 @@
-import { PermanentError } from "../../contract/errors.js";
-import { bounce } from "../../stanza/builders.js";
-import type { StanzaHead } from "../../stanza/head.js";
-import { normaliseJid } from "../../stanza/jid.js";
+import { bareOf } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
-import { ById } from "../../support/by-id.js";
-import { messageOf } from "../../support/thrown.js";
+import { Chain, MultiMap } from "../../support/chain.js";
+import { Recent } from "../../support/recent.js";
+import { keyOf } from "../../support/strings.js";
 import { Workload } from "../../support/workload.js";
-import type { Element } from "../../xml/element.js";
-import type { Origin } from "../inbound/origin.js";
+import { type ReturnPath, sizeOfPath } from "../inbound/origin.js";
 import type { NamedClaw } from "../links/named-claw.js";
-import type { Sender } from "../outbound/letter.js";
+import { type IqTable, OpenIq } from "./open-iq.js";
 
-/** The most iqs that are remembered after their handlers have returned. */
-const MAX_LINGERING = 50_000;
+/** The most iqs that stay open after their handlers have returned, and the most bytes of their addresses and ids. */
+const LINGERING = { count: 50_000, bytes: 32 * 1024 * 1024 };
+
+/** How many answered iqs are remembered, to drop a second answer. */
+const MOST_ANSWERED = 100_000;
 
 /** How long an iq is remembered where `answerTimeout` is off. */
 const DEFAULT_MEMORY = 60_000;
 
-export interface OpenIqParts {
-  readonly answerTimeout: number | false;
-  reply(answer: Element, sender: Sender, open: OpenIq, origin: Origin): void;
-}
+/** How many iqs under one key are looked at. More than a few come only from a flood. */
+const LONGEST_SEARCH = 16;
 
-/** The iqs that have come in, for as long as an answer may still be owed or repeated. */
-export class OpenIqs {
-  readonly parts: OpenIqParts;
-  readonly entries = new ById<OpenIq>();
-  /** Those that outlive their handlers, the oldest first. */
-  readonly lingering = new Set<OpenIq>();
+/** The iqs that have come in and are still owed an answer, and a memory of those that have had one. */
+export class OpenIqs implements IqTable {
   readonly deferred = new Workload();
-  closed = false;
+  readonly reply: IqTable["reply"];
+  /** How long an iq stays open, and how long it is remembered after that. */
+  readonly memory: number;
+  readonly #timesOut: boolean;
+  readonly #byAsker = new MultiMap<OpenIq>();
+  readonly #byId = new MultiMap<OpenIq>();
+  readonly #answered = new Recent<{ readonly claw: NamedClaw; readonly at: number }>(MOST_ANSWERED);
+  /** The oldest first. */
+  readonly #lingering = new Chain<OpenIq>();
+  readonly #lingeringByAccount = new MultiMap<OpenIq>();
+  #lingeringBytes = 0;
+  #closed = false;
 
-  constructor(parts: OpenIqParts) {
-    this.parts = parts;
+  constructor(answerTimeout: number | false, reply: IqTable["reply"]) {
+    this.reply = reply;
+    this.memory = answerTimeout || DEFAULT_MEMORY;
+    this.#timesOut = answerTimeout !== false;
   }
 
-  add(origin: Origin): OpenIq {
-    const open = new OpenIq(this, origin);
-    this.entries.add(open);
+  add(path: ReturnPath): OpenIq {
+    const open = new OpenIq(this, path);
+    const { claw } = path;
+    const key = keyOf(path.jid, open.id);
+    const removeByAsker = this.#byAsker.add(key, open);
+    const removeById = this.#byId.add(keyOf(open.id), open);
+    open.onClose(() => {
+      removeByAsker();
+      removeById();
+      if (open.answered) this.#answered.set(key, { claw, at: Date.now() });
+    });
     return open;
   }
 
-  /** The iq that an outgoing result or error is for. `owed` is the one that its sender is handling. */
-  answeredBy(answer: StanzaHead, claw: NamedClaw | undefined, owed: OpenIq | undefined): OpenIq | undefined {
-    const to = normaliseJid(answer.to);
-    const fits = ({ origin }: OpenIq): boolean =>
-      (claw === undefined || claw === origin.claw) &&
-      (to === undefined || origin.via.jid === undefined || to === origin.via.jid);
-    if (owed && owed.id === answer.id && fits(owed)) return owed;
-    return this.entries.find(answer.id, (open) => !open.answered && fits(open)) ?? this.entries.find(answer.id, fits);
+  /** The open iq that an answer to `to` is for. Throws if it names no asker and several have chosen its id. */
+  find(id: string, to: string | undefined, claw: NamedClaw | undefined): OpenIq | undefined {
+    if (to !== undefined)
+      return (
+        onClaw(this.#byAsker.get(keyOf(to, id)), claw)[0] ?? onClaw(this.#byAsker.get(keyOf(undefined, id)), claw)[0]
+      );
+    const [first, ...others] = onClaw(this.#byId.get(keyOf(id)), claw);
+    if (others.some(({ path }) => path.jid !== first?.path.jid))
+      throw new Error('several senders wait for an answer with this id; set "to" on the answer');
+    return first;
   }
 
-  /** Deferred iqs get an error. Forwarded ones do not: their answers can pass through the next process. */
-  close(): void {
-    this.closed = true;
-    for (const open of [...this.lingering]) {
-      if (open.isDeferred) open.refuse(new StanzaError("service-unavailable", { type: "wait" }));
-      open.forget();
+  /** The claw through which such an answer has gone lately, if it has. */
+  answeredThrough(id: string, to: string | undefined): NamedClaw | undefined {
+    const answered = this.#answered.get(keyOf(to, id));
+    return answered && Date.now() - answered.at < this.memory ? answered.claw : undefined;
+  }
+
+  linger(open: OpenIq): void {
+    if (this.#closed) {
+      this.#giveUp(open);
+      return;
     }
+    const size = sizeOfPath(open.path);
+    const account = keyOf(bareOf(open.path.jid ?? ""));
+    const place = this.#lingering.add(open);
+    const removeByAccount = this.#lingeringByAccount.add(account, open);
+    const timer = setTimeout(() => this.#expire(open), this.memory);
+    this.#lingeringBytes += size;
+    open.onClose(() => {
+      clearTimeout(timer);
+      this.#lingering.remove(place);
+      removeByAccount();
+      this.#lingeringBytes -= size;
+    });
+    while (this.#lingering.size > LINGERING.count || this.#lingeringBytes > LINGERING.bytes) {
+      // An account that holds a tenth of the table makes room itself.
+      const own = this.#lingeringByAccount.get(account);
+      const oldest = (own && own.size * 10 > this.#lingering.size ? own : this.#lingering).first as OpenIq;
+      if (this.#timesOut) oldest.refuse(new StanzaError("resource-constraint"));
+      oldest.forget();
+    }
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const open of [...this.#lingering]) this.#giveUp(open);
+  }
+
+  /** A deferred iq gets an error. A forwarded one does not: its answer can pass through the next process. */
+  #giveUp(open: OpenIq): void {
+    if (open.isDeferred) open.refuse(new StanzaError("service-unavailable", { type: "wait" }));
+    open.forget();
+  }
+
+  #expire(open: OpenIq): void {
+    if (this.#timesOut) {
+      open.path.claw.log.warn({ from: open.path.jid, id: open.id }, "an iq was not answered in time");
+      open.refuse(new StanzaError("remote-server-timeout"));
+    }
+    open.forget();
   }
 }
 
-/** One iq `get` or `set`, which is to get exactly one answer (RFC 6120 §8.2.3). */
-export class OpenIq {
-  readonly origin: Origin;
-  readonly id: string | undefined;
-  answered = false;
-  isDeferred = false;
-  readonly #table: OpenIqs;
-  /** Whether the answer is expected from outside the handler. */
-  #awaitsOthers = false;
-  #refused = false;
-  #timer: NodeJS.Timeout | undefined;
-
-  constructor(table: OpenIqs, origin: Origin) {
-    this.#table = table;
-    this.origin = origin;
-    this.id = origin.packet.head?.id;
+function onClaw(iqs: Iterable<OpenIq> | undefined, claw: NamedClaw | undefined): OpenIq[] {
+  const found: OpenIq[] = [];
+  let seen = 0;
+  for (const open of iqs ?? []) {
+    if (claw === undefined || claw === open.path.claw) found.push(open);
+    if (++seen === LONGEST_SEARCH) break;
   }
-
-  get spokenFor(): boolean {
-    return this.answered || this.#awaitsOthers;
-  }
-
-  passOn(): void {
-    this.#awaitsOthers = true;
-  }
-
-  defer(): void {
-    if (this.isDeferred || this.answered) return;
-    this.isDeferred = this.#awaitsOthers = true;
-    this.#table.deferred.begin();
-  }
-
-  /** Records the answer, and gives the sender to track it with: if the claw refuses it, an error goes instead. */
-  answer(sender: Sender): Sender {
-    this.answered = true;
-    this.#endDeferral();
-    const sendEnded = (error?: Error): void => {
-      if (error instanceof PermanentError && !this.#refused) {
-        this.answered = false;
-        this.refuse(new StanzaError("internal-server-error"));
-      }
-      sender.sendEnded(error);
-    };
-    return { awaited: sender.awaited, durable: sender.durable, feeder: sender.feeder, sendEnded };
-  }
-
-  /** Answers with an error, unless there has been an answer. */
-  refuse(error: StanzaError): void {
-    if (this.answered || this.#refused) return;
-    const { origin } = this;
-    const sendEnded = (failure?: Error): void => {
-      if (failure) origin.claw.log.warn({ id: this.id, reason: messageOf(failure) }, "an iq could not be answered");
-    };
-    this.#refused = true;
-    const sender = { awaited: false, durable: false, feeder: undefined, sendEnded };
-    this.#table.parts.reply(bounce(origin.packet.head as StanzaHead, error), sender, this, origin);
-  }
-
-  /** Its handler is done. An iq whose answer comes from elsewhere stays, to time out or to stop a second one. */
-  handled(): void {
-    const { lingering, closed, parts } = this.#table;
-    if (!this.#awaitsOthers || closed) {
-      this.forget();
-      return;
-    }
-    this.origin.packet.forgetViews();
-    lingering.add(this);
-    this.#timer = setTimeout(() => this.#expire(), parts.answerTimeout || DEFAULT_MEMORY);
-    if (lingering.size > MAX_LINGERING) lingering.values().next().value?.evict();
-  }
-
-  evict(): void {
-    if (this.#table.parts.answerTimeout) this.refuse(new StanzaError("resource-constraint"));
-    this.forget();
-  }
-
-  forget(): void {
-    clearTimeout(this.#timer);
-    this.#endDeferral();
-    this.#table.entries.delete(this);
-    this.#table.lingering.delete(this);
-  }
-
-  #expire(): void {
-    if (this.answered || this.#refused || !this.#table.parts.answerTimeout) {
-      this.forget();
-      return;
-    }
-    this.origin.claw.log.warn({ from: this.origin.via.jid, id: this.id }, "an iq was not answered in time");
-    this.refuse(new StanzaError("remote-server-timeout"));
-    this.#timer?.refresh();
-  }
-
-  #endDeferral(): void {
-    if (this.isDeferred) this.#table.deferred.end();
-    this.isDeferred = false;
-  }
+  return found;
 }

@@ -2,6 +2,7 @@ import type { Claw } from "../../contract/claw.js";
 import { clawSettings, type ResolvedSettings } from "../../contract/claw-settings.js";
 import type { Format } from "../../contract/packet.js";
 import type { ClawCounters } from "../../contract/status.js";
+import { anyJidOf, type JidMatcher } from "../../stanza/jid-pattern.js";
 import { type Logger, withFields } from "../../support/log.js";
 import { parseOptions } from "../../support/parse-options.js";
 import type { XmlLimits } from "../../xml/limits.js";
@@ -17,6 +18,8 @@ export class NamedClaw {
   /** Whether this is the route store's claw. The behaviour gets no events from that one. */
   readonly isRelay: boolean;
   readonly settings: ResolvedSettings;
+  /** Whether a message from this JID teaches a route. */
+  readonly learnsFrom: JidMatcher;
   readonly limits: XmlLimits;
   readonly log: Logger;
   readonly troubleLog: TroubleLog;
@@ -41,6 +44,8 @@ export class NamedClaw {
     this.redelivers = transport.guarantees.redelivers;
     this.isRelay = isRelay;
     this.settings = parseOptions(clawSettings, transport.settings ?? {}, `the claw "${name}"`);
+    const { learnRoutes } = this.settings;
+    this.learnsFrom = typeof learnRoutes === "boolean" ? () => learnRoutes : anyJidOf([learnRoutes].flat());
     this.limits = { maxSize: this.settings.maxStanzaSize, maxDepth: this.settings.maxStanzaDepth };
     this.log = withFields(log, { claw: name });
     this.troubleLog = new TroubleLog(this.log);

@@ -6,6 +6,7 @@ import type { ClawState, ClawStatus } from "../../contract/status.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import type { Intake } from "../inbound/intake.js";
 import type { Outbox } from "../outbound/outbox.js";
+import { causedByStall } from "../outbound/stall.js";
 import type { NamedClaw } from "./named-claw.js";
 import { type Supervisor, supervise } from "./supervisor.js";
 
@@ -103,7 +104,7 @@ export class Port {
       ...(blocked !== undefined && { blocked }),
       ...this.link?.status?.(),
       paused: this.intake.paused,
-      mailbox: this.intake.mailbox.count + this.intake.readAhead.count,
+      mailbox: this.intake.count,
       outbox: this.outbox.count,
       ...this.claw.counters,
     };
@@ -179,7 +180,8 @@ export class Port {
     this.outbox.detach(reason, blamesSend);
     this.intake.detach();
     if (!attempt.link) return;
-    this.#listener.linkEnded(new LinkError(`the claw "${this.claw.name}" lost its link: ${messageOf(reason)}`));
+    const lost = new LinkError(`the claw "${this.claw.name}" lost its link: ${messageOf(reason)}`);
+    this.#listener.linkEnded(blamesSend ? lost : causedByStall(lost, this.outbox));
   }
 
   #waiting(reason: Error, delay: number): void {
@@ -197,9 +199,8 @@ export class Port {
 
   /** The error for those who needed a claw that has failed. */
   failure(): PermanentError {
-    return new PermanentError(`the claw "${this.claw.name}" has failed: ${messageOf(this.error)}`, {
-      cause: this.error,
-    });
+    const message = `the claw "${this.claw.name}" has failed: ${messageOf(this.error)}`;
+    return causedByStall(new PermanentError(message, { cause: this.error }), this.outbox);
   }
 
   #stopped(): void {

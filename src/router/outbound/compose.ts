@@ -1,9 +1,16 @@
 import { Payload } from "../../claw-kit/payload.js";
-import type { Sendable } from "../../contract/behaviour.js";
+import type { Sendable, SendOptions } from "../../contract/behaviour.js";
 import { isRequest, isStanzaKind, type StanzaHead } from "../../stanza/head.js";
-import { bareOf } from "../../stanza/jid.js";
+import { bareOf, Jid } from "../../stanza/jid.js";
 import { Element, isElement, withAttrs } from "../../xml/element.js";
-import type { Origin } from "../inbound/origin.js";
+import type { ReturnPath } from "../inbound/origin.js";
+
+export const NO_OPTIONS: SendOptions = {};
+
+/** Reads the second argument of a send: an addressee, or options. */
+export function sendOptions(to: string | Jid | SendOptions | undefined): SendOptions {
+  return typeof to === "string" || to instanceof Jid ? { to } : (to ?? NO_OPTIONS);
+}
 
 /** The payload of a send. An Element or a string that has no `to` gets the send's; packets and bytes stay as they are. */
 export function composeSend(data: Sendable, to: string | undefined, raw: boolean): Payload {
@@ -13,12 +20,11 @@ export function composeSend(data: Sendable, to: string | undefined, raw: boolean
   }
   const payload = payloadOf(data, raw);
   const lacksTo = to !== undefined && typeof data === "string" && payload.head && payload.head.to === undefined;
-  return lacksTo ? Payload.written(withAttrs(payload.xml as Element, { to })) : payload;
+  return lacksTo ? restamp(payload, { to }) : payload;
 }
 
-/** The payload of a reply, addressed back to where `origin` came from. */
-export function composeReply(data: Sendable, { packet, via, claw }: Origin): Payload {
-  const { head } = packet;
+/** The payload of a reply, addressed back along `path`. */
+export function composeReply(data: Sendable, { head, jid, claw }: ReturnPath): Payload {
   const payload = isElement(data) ? undefined : payloadOf(data, claw.format === "raw");
   if (payload && (claw.format === "raw" || !payload.xml)) return payload;
 
@@ -29,7 +35,7 @@ export function composeReply(data: Sendable, { packet, via, claw }: Origin): Pay
     result.children = [stanza];
     stanza = result;
   }
-  return Payload.written(withAttrs(stanza, returnAddress(stanza, head, via.jid)));
+  return Payload.written(withAttrs(stanza, returnAddress(stanza, head, jid)));
 }
 
 function returnAddress(
@@ -53,4 +59,9 @@ function payloadOf(data: Exclude<Sendable, Element>, raw: boolean): Payload {
   const content = typeof data === "string" || data instanceof Uint8Array ? data : data?.bytes;
   if (content === undefined) throw new TypeError("what is sent must be a packet, an Element, a string or bytes");
   return raw ? Payload.raw(content) : Payload.sniff(content);
+}
+
+/** A copy of a stanza with other attributes on its root. */
+export function restamp(payload: Payload, attrs: Readonly<Record<string, string | undefined>>): Payload {
+  return Payload.written(withAttrs(payload.xml as Element, attrs));
 }

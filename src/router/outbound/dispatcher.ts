@@ -1,12 +1,12 @@
 import type { Payload } from "../../claw-kit/payload.js";
 import type { Sendable, SendOptions } from "../../contract/behaviour.js";
 import { PermanentError, TimeoutError } from "../../contract/errors.js";
-import { isAnswer, isRequest } from "../../stanza/head.js";
+import { isAnswer } from "../../stanza/head.js";
 import { normaliseJid } from "../../stanza/jid.js";
 import { messageOf } from "../../support/thrown.js";
 import { isElement } from "../../xml/element.js";
-import type { Origin } from "../inbound/origin.js";
-import type { OpenIq, OpenIqs } from "../iq/open-iqs.js";
+import type { ReturnPath } from "../inbound/origin.js";
+import type { Cause, IqTraffic } from "../iq/iq-traffic.js";
 import { MOST_RELAYS, RELAY, type RelayedOptions, relayTo } from "../routing/relay.js";
 import type { Routes } from "../routing/routes.js";
 import { composeReply, composeSend } from "./compose.js";
@@ -16,13 +16,18 @@ import type { Outbox } from "./outbox.js";
 export interface Addressed {
   readonly outbox: Outbox;
   readonly letter: Letter;
+  /** The name of the claw that will send it, which may be in another process. */
+  readonly claw: string;
 }
+
+/** Gives an iq its id, once its claw and addressee are known. */
+type Stamp = (claw: string, to: string | undefined) => Payload;
 
 export interface DispatcherParts {
   /** By the name of their claw. */
   readonly outboxes: ReadonlyMap<string, Outbox>;
   readonly routes: Routes;
-  readonly openIqs: Pick<OpenIqs, "answeredBy">;
+  readonly iqs: Pick<IqTraffic, "ask" | "answer">;
 }
 
 /** Turns sends into letters, and finds each one's outbox. */
@@ -35,11 +40,11 @@ export class Dispatcher {
     this.#defaultOutbox = defaultOutbox;
   }
 
-  /** A handler's send. It never throws: `sender` hears how it ends. `owed` is the iq being handled, if any. */
-  send(data: Sendable, options: SendOptions, sender: Sender, owed?: OpenIq, replyTo?: Origin): void {
+  /** A handler's send. It never throws: `sender` hears how it ends. */
+  send(data: Sendable, options: SendOptions, sender: Sender, cause?: Cause, replyTo?: ReturnPath): void {
     let addressed: Addressed | undefined;
     try {
-      addressed = this.address(data, options, sender, owed, replyTo);
+      addressed = this.address(data, options, sender, cause, replyTo);
     } catch (error) {
       sender.sendEnded(error as Error);
       return;
@@ -70,49 +75,63 @@ export class Dispatcher {
     });
   }
 
-  /** Throws a `PermanentError` for what cannot be sent. Gives `undefined` for a second answer to an iq. */
+  /** Throws a `PermanentError` for what cannot be sent. Returns `undefined` for an answer that is dropped. */
   address(
     data: Sendable,
     options: SendOptions,
     sender: Sender,
-    owed?: OpenIq,
-    replyTo?: Origin,
+    cause?: Cause,
+    replyTo?: ReturnPath,
   ): Addressed | undefined {
     try {
-      const named =
-        (replyTo && this.#outboxNamed(replyTo.claw.name)) ??
-        (options.claw === undefined ? undefined : this.#outboxNamed(options.claw));
-      const to = options.to?.toString();
-      const payload = replyTo ? composeReply(data, replyTo) : this.#compose(data, to, named);
+      const name = replyTo?.claw.name ?? options.claw;
+      const named = name === undefined ? undefined : this.#outboxNamed(name);
+      const payload = replyTo ? composeReply(data, replyTo) : this.#compose(data, options.to?.toString(), named);
       const { head } = payload;
-      const open = isAnswer(head) ? this.#parts.openIqs.answeredBy(head, named?.claw, owed) : undefined;
-      if (open?.answered) {
-        open.origin.claw.dropped("the iq has been answered already", { to: head?.to, id: head?.id });
-        return undefined;
-      }
+      if (head?.kind !== "iq") return this.#route(payload, options, sender, named, replyTo);
 
-      const origin = replyTo ?? open?.origin;
-      const chosen = named ?? (origin && this.#outboxNamed(origin.claw.name));
-      const inReplyTo = origin && { id: origin.via.id, returnAddress: origin.incoming.returnAddress };
-      let routed = replyTo && head?.to === undefined ? { ...options, to: replyTo.via.jid } : options;
-      const addressee = routed.to?.toString() ?? head?.to;
-      let outbox = chosen ?? this.#outboxFor(addressee);
-      const far = this.#parts.routes.sharing && this.#elsewhere(addressee, chosen, options);
-      if (far) {
-        outbox = this.#outboxNamed(RELAY);
-        routed = relayTo(far.process, payload, {
-          ...routed,
-          to: addressee,
-          claw: far.claw,
-          id: inReplyTo?.id ?? routed.id,
-        });
+      const { iqs } = this.#parts;
+      if (!isAnswer(head)) {
+        const stamp: Stamp = (claw, to) => iqs.ask(payload, options.id, { claw, to }, cause);
+        return this.#route(payload, options, sender, named, replyTo, stamp);
       }
-      const packet = payload.as(outbox.claw.format);
-      if (owed && isRequest(head) && head.id === owed.id) owed.passOn();
-      return { outbox, letter: new Letter(packet, routed, open ? open.answer(sender) : sender, inReplyTo) };
+      const answer = iqs.answer(payload, options.id, named?.claw, cause, replyTo);
+      if (!answer) return undefined;
+      const path = replyTo ?? answer.open?.path;
+      const addressed = this.#route(
+        answer.payload,
+        options,
+        sender,
+        path ? this.#outboxNamed(path.claw.name) : named,
+        path,
+      );
+      if (answer.open) addressed.letter.sender = answer.open.answer(sender);
+      return addressed;
     } catch (cause) {
       throw new PermanentError(`cannot send this: ${messageOf(cause)}`, { cause });
     }
+  }
+
+  #route(
+    given: Payload,
+    options: SendOptions,
+    sender: Sender,
+    chosen: Outbox | undefined,
+    path: ReturnPath | undefined,
+    stamp?: Stamp,
+  ): Addressed {
+    const inReplyTo = path && { id: path.id, returnAddress: path.returnAddress };
+    let routed =
+      path && given.head?.to === undefined && options.to === undefined ? { ...options, to: path.jid } : options;
+    const addressee = routed.to?.toString() ?? given.head?.to;
+    const far = this.#parts.routes.sharing && this.#elsewhere(addressee, chosen, options);
+    const outbox = far ? this.#outboxNamed(RELAY) : (chosen ?? this.#outboxFor(addressee));
+    const claw = far ? far.claw : outbox.claw.name;
+    const payload = stamp ? stamp(claw, given.head?.to ?? addressee) : given;
+    if (far) routed = relayTo(far.process, payload, { ...routed, to: addressee, claw, id: inReplyTo?.id ?? routed.id });
+    const packet = payload.as(outbox.claw.format);
+    if (packet !== sender.retains) packet.forgetViews();
+    return { outbox, claw, letter: new Letter(packet, routed, sender, inReplyTo) };
   }
 
   /** Whether text has to be a stanza depends on the claw, and the claw may depend on the stanza's `to`. */

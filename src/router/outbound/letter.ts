@@ -20,7 +20,7 @@ export interface Sender {
   /** The received message that stays in memory until the send has ended. */
   readonly retains?: Payload | undefined;
   /** Whether its source is going to deliver the message again, so that a send that has not left is needless. */
-  readonly obsolete?: boolean;
+  readonly obsolete?: boolean | undefined;
   /** Called once for each send: with nothing when it is confirmed, else with the reason. */
   sendEnded(error?: Error): void;
 }
@@ -39,7 +39,7 @@ export class Letter implements Outgoing {
   isRequest = false;
   failures = 0;
 
-  readonly sender: Sender;
+  sender: Sender;
   /** Its place in the outbox's order. */
   sequence = 0;
   /** The bytes that it counts for in its outbox. */

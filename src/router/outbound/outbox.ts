@@ -25,7 +25,7 @@ export class Outbox {
   readonly #waitingForRoom = new Set<Letter>();
   /** Letters that have come back, and are put in line before anything more is sent. */
   #returned: Letter[] = [];
-  #onRecovery: (() => void)[] = [];
+  readonly #onRecovery = new Set<() => void>();
   #link: Link | undefined;
   /** Set while the claw holds all its sends. */
   #held: { readonly reason: string | undefined } | undefined;
@@ -56,13 +56,14 @@ export class Outbox {
   }
 
   /** Whether the letter cannot go because its claw or its destination is down. */
-  isStalled(letter: Letter): boolean {
-    return !this.#link || this.#held !== undefined || this.#holds.isHeld(letter);
+  isStalled(letter?: Letter): boolean {
+    return !this.#link || this.#held !== undefined || (letter !== undefined && this.#holds.isHeld(letter));
   }
 
-  /** Calls back once, when the claw next comes up or a hold ends. */
-  onRecovery(callback: () => void): void {
-    this.#onRecovery.push(callback);
+  /** Calls back once, when the claw next comes up or a hold ends. Returns a function that cancels the call. */
+  onRecovery(callback: () => void): () => void {
+    this.#onRecovery.add(callback);
+    return () => this.#onRecovery.delete(callback);
   }
 
   /** Takes a handler's send at once. */
@@ -285,6 +286,7 @@ export class Outbox {
   }
 
   #recovered(): void {
-    if (this.#onRecovery.length > 0) for (const callback of this.#onRecovery.splice(0)) callback();
+    if (this.#onRecovery.size === 0) return;
+    for (const callback of [...this.#onRecovery]) if (this.#onRecovery.delete(callback)) callback();
   }
 }

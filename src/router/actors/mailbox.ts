@@ -1,0 +1,80 @@
+import { Queue } from "../../support/queue.js";
+import type { Delivery, Source } from "../inbound/delivery.js";
+import type { Stall } from "../outbound/stall.js";
+
+/** One source's messages, which wait in order behind one that needs a claw that is away. */
+interface Suspension {
+  readonly deliveries: Delivery[];
+  cancel(): void;
+}
+
+/** The events that wait for one actor. Some may be set aside, so that the others need not wait for them. */
+export class Mailbox {
+  readonly #ready = new Queue<Delivery>();
+  readonly #onReady: () => void;
+  #suspended: Map<Source | undefined, Suspension> | undefined;
+  #postponed: Set<Delivery> | undefined;
+
+  /** `onReady` is called when an event that was set aside can be taken again. */
+  constructor(onReady: () => void) {
+    this.#onReady = onReady;
+  }
+
+  get length(): number {
+    let length = this.#ready.length + (this.#postponed?.size ?? 0);
+    if (this.#suspended) for (const { deliveries } of this.#suspended.values()) length += deliveries.length;
+    return length;
+  }
+
+  push(delivery: Delivery): void {
+    const suspension = delivery.feeder && this.#suspended?.get(delivery.feeder);
+    if (suspension) suspension.deliveries.push(delivery);
+    else this.#ready.push(delivery);
+  }
+
+  next(): Delivery | undefined {
+    return this.#ready.shift();
+  }
+
+  /** Sets a message aside, with all later ones from its source, until the stall is over or that source's link is. */
+  suspend(delivery: Delivery, stall: Stall): void {
+    const { feeder } = delivery;
+    const resume = (): void => {
+      suspension.cancel();
+      this.#suspended?.delete(feeder);
+      for (const each of [...suspension.deliveries, ...this.#ready.takeAll()]) this.#ready.push(each);
+      this.#onReady();
+    };
+    const cancels = [stall.onOver(resume), feeder?.onEnd(resume)];
+    const suspension: Suspension = {
+      deliveries: [delivery],
+      cancel() {
+        for (const cancel of cancels) cancel?.();
+      },
+    };
+    this.#suspended ??= new Map();
+    this.#suspended.set(feeder, suspension);
+    for (const waiting of this.#ready.takeAll()) this.push(waiting);
+  }
+
+  /** Sets one message aside. Later ones may overtake it. */
+  postpone(delivery: Delivery, until: PromiseLike<unknown>): void {
+    const resume = (): void => {
+      if (!this.#postponed?.delete(delivery)) return;
+      this.push(delivery);
+      this.#onReady();
+    };
+    this.#postponed ??= new Set();
+    this.#postponed.add(delivery);
+    delivery.feeder?.charge(delivery, Number.POSITIVE_INFINITY);
+    Promise.resolve(until).then(resume, resume);
+  }
+
+  takeAll(): Delivery[] {
+    const suspensions = [...(this.#suspended?.values() ?? [])];
+    const postponed = [...(this.#postponed ?? [])];
+    for (const { cancel } of suspensions) cancel();
+    this.#suspended = this.#postponed = undefined;
+    return [...suspensions.flatMap(({ deliveries }) => deliveries), ...postponed, ...this.#ready.takeAll()];
+  }
+}

@@ -1,0 +1,118 @@
+import type { Context, Handling, Sendable, SendOptions, StopReason } from "../../contract/behaviour.js";
+import { PermanentError } from "../../contract/errors.js";
+import type { Logger } from "../../support/log.js";
+import { messageOf, toError } from "../../support/thrown.js";
+import type { Delivery } from "../inbound/delivery.js";
+import type { Requests } from "../iq/requests.js";
+import { type Awaited, AwaitedSend } from "../outbound/awaited-send.js";
+import { NO_OPTIONS, sendOptions } from "../outbound/compose.js";
+import type { Dispatcher } from "../outbound/dispatcher.js";
+import { Stall } from "../outbound/stall.js";
+
+/** What a handler can ask of the router. */
+export interface TurnParts {
+  readonly log: Logger;
+  readonly requests: Pick<Requests, "make">;
+  readonly dispatcher: Pick<Dispatcher, "address">;
+  /** Keeps a claw read until the returned function is called. */
+  expectConfirmation(claw: string): () => void;
+  beginStop(reason: StopReason): void;
+}
+
+/** One run of a handler, and its context. The methods are bound, so that it can be destructured. */
+export class Turn implements Context {
+  readonly log: Logger;
+  readonly #parts: TurnParts;
+  readonly #delivery: Delivery;
+  #abort: AbortController | undefined;
+  #awaited: Set<Awaited<unknown>> | undefined;
+  /** Why nothing may be sent through it any more. */
+  #revoked: Error | undefined;
+
+  constructor(parts: TurnParts, delivery: Delivery) {
+    this.#parts = parts;
+    this.#delivery = delivery;
+    this.log = parts.log;
+  }
+
+  readonly send: Context["send"] = (data, to) => {
+    if (this.#revoked) this.#delivery.lostSend(this.#revoked);
+    else this.#delivery.send(data, sendOptions(to));
+  };
+
+  readonly reply: Context["reply"] = (data) => {
+    const { origin, event } = this.#delivery;
+    if (!origin) throw new PermanentError(`a "${event.type}" event has no sender to reply to; use ctx.send`);
+    if (this.#revoked) this.#delivery.lostSend(this.#revoked);
+    else if (origin.via.own) origin.claw.dropped("a reply to our own message would start a loop");
+    else if (origin.head?.type === "error") origin.claw.dropped("an error is never answered (RFC 6120 §8.3.1)");
+    else this.#delivery.send(data, NO_OPTIONS, origin);
+  };
+
+  get deliver(): Context["deliver"] {
+    return (data, to) => this.#deliver(data, sendOptions(to));
+  }
+
+  get request(): Context["request"] {
+    return async (iq, options) => {
+      if (this.#revoked) throw this.#revoked;
+      return this.#track(this.#parts.requests.make(iq, options, this.#delivery.trace?.headers));
+    };
+  }
+
+  get defer(): Context["defer"] {
+    return () => void (this.#revoked || this.#delivery.owed?.defer());
+  }
+
+  get stop(): Context["stop"] {
+    return (reason = "stop") => this.#parts.beginStop(reason);
+  }
+
+  get handling(): Handling | undefined {
+    return this.#delivery.origin && this.#delivery;
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    return this.#abort.signal;
+  }
+
+  /** Ends the handler's right to send. */
+  revoke(reason: Error): void {
+    this.#revoked ??= new PermanentError(`the handler has failed already: ${messageOf(reason)}`, { cause: reason });
+  }
+
+  /** Gives up a handler that is still running. Returns the stall that it was waiting for, if any. */
+  interrupt(reason: Error): Stall | undefined {
+    const awaited = [...(this.#awaited ?? [])];
+    const stalled = awaited.find(({ pending }) => pending?.outbox.isStalled(pending.letter))?.pending;
+    this.revoke(reason);
+    for (const each of awaited) each.cancel(reason);
+    this.#abort ??= new AbortController();
+    this.#abort.abort(reason);
+    return stalled && new Stall(stalled.outbox, stalled.letter);
+  }
+
+  #deliver(data: Sendable, options: SendOptions): Promise<void> {
+    const send = new AwaitedSend(this.#delivery);
+    try {
+      if (this.#revoked) send.cancel(this.#revoked);
+      else {
+        const addressed = this.#parts.dispatcher.address(data, this.#delivery.traced(options), send, this.#delivery);
+        if (addressed) send.start(addressed, this.#parts.expectConfirmation(addressed.outbox.claw.name));
+        else send.sendEnded();
+      }
+    } catch (error) {
+      send.sendEnded(toError(error));
+    }
+    return this.#track(send);
+  }
+
+  #track<Value>(awaited: Awaited<Value>): Promise<Value> {
+    this.#awaited ??= new Set();
+    this.#awaited.add(awaited);
+    const forget = (): unknown => this.#awaited?.delete(awaited);
+    Promise.prototype.then.call(awaited.promise, forget, forget);
+    return awaited.promise;
+  }
+}

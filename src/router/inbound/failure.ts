@@ -1,0 +1,47 @@
+import { LinkError } from "../../contract/errors.js";
+import { StanzaError } from "../../stanza/stanza-error.js";
+import type { Logger } from "../../support/log.js";
+import { messageOf } from "../../support/thrown.js";
+import type { Monitor } from "../monitor.js";
+import type { Origin } from "./origin.js";
+
+interface Reporter {
+  readonly log: Logger;
+  readonly monitor: Monitor;
+}
+
+interface Failed {
+  readonly event: { readonly type: string };
+  readonly origin: Origin | undefined;
+  readonly durable: boolean;
+  readonly attempt: number;
+}
+
+/** The error for the sender. It tells nothing of the router's insides. */
+export function answerTo(error: Error): StanzaError {
+  if (error instanceof StanzaError) return error;
+  return error instanceof LinkError
+    ? new StanzaError("service-unavailable", { type: "wait" })
+    : new StanzaError("internal-server-error");
+}
+
+/** Logs an event that has failed for good. A `StanzaError` is an answer rather than a fault, and needs no stack. */
+export function reportFailure({ log, monitor }: Reporter, failed: Failed, error: Error): void {
+  const { origin, durable, attempt } = failed;
+  const outcome = durable ? "a message is dead-lettered" : "an event has failed";
+  monitor.note(durable ? "dead-lettered" : "failed", origin?.claw.name, messageOf(error));
+  if (error instanceof StanzaError)
+    log[attempt > 0 && !durable ? "debug" : "warn"]({ ...fieldsOf(failed), reason: error.message }, outcome);
+  else log.error({ ...fieldsOf(failed), attempts: attempt, err: error }, outcome);
+}
+
+/** Logs and counts a send that is lost because its event can no longer fail for it. */
+export function reportLostSend({ log, monitor }: Reporter, failed: Failed, error: Error): void {
+  if (failed.origin) failed.origin.claw.counters.dropped++;
+  monitor.note("dropped", failed.origin?.claw.name, messageOf(error));
+  log.error({ ...fieldsOf(failed), err: error }, "a send that came after the end of its handler is dropped");
+}
+
+function fieldsOf({ origin, event }: Failed): object {
+  return origin ? { claw: origin.claw.name, from: origin.jid, id: origin.id } : { event: event.type };
+}
