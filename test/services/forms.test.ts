@@ -64,6 +64,20 @@ it("gives typed values, without the fields that are not defined", () => {
   expect(checkForm(submitted, DEFINITIONS)).toEqual({ on: true, who: ["a@x"] });
 });
 
+it("keeps those fields if it is asked to, each by its own type", () => {
+  const others = field("n", ["0"], "boolean") + field("m", ["a", "b"]) + field("__proto__", ["x"]);
+  expect(Object.entries(checkForm(form(field("on", ["1"]) + others), DEFINITIONS, { keepUnknown: true }))).toEqual([
+    ["on", true],
+    ["n", false],
+    ["m", ["a", "b"]],
+    ["__proto__", "x"],
+  ]);
+});
+
+it("takes an empty value in a list as no choice", () => {
+  expect(checkForm(form(field("on", ["1"]) + field("size", [""])), DEFINITIONS)).toEqual({ on: true });
+});
+
 it.each([
   ["", /"on" is required/],
   [field("on", ["yes"]), /true, false, 1 or 0/],

@@ -1,3 +1,4 @@
+import type { FormValues } from "./build.js";
 import type { Field, FieldValue, Form } from "./form.js";
 import { fieldError, textsOf, typedValue } from "./values.js";
 
@@ -18,14 +19,16 @@ export type CheckedValues<Definitions extends readonly Field[]> = {
 };
 
 /**
- * A form's values by name, typed as the definitions say. Fields that are not defined are left out. Throws
- * `not-acceptable` for another type, a value that is not among the options, or a required one that is missing.
+ * A form's values by name, typed as the definitions say. Fields that are not defined are left out, unless
+ * `keepUnknown` is set. Throws `not-acceptable` for another type, a value that is not among the options, or a required
+ * one that is missing.
  * @example const { urgent } = checkForm(parseForm(x), [{ name: "urgent", type: "boolean", required: true }])
  */
-export function checkForm<const Definitions extends readonly Field[]>(
+export function checkForm<const Definitions extends readonly Field[], const Keep extends boolean = false>(
   form: Form,
   definitions: Definitions,
-): CheckedValues<Definitions> {
+  { keepUnknown }: { readonly keepUnknown?: Keep } = {},
+): Keep extends true ? CheckedValues<Definitions> & FormValues : CheckedValues<Definitions> {
   const entries = definitions.flatMap(({ name, type = "text-single", required, options = [] }) => {
     if (name === undefined) return [];
     const field = form.fields?.find((given) => given.name === name);
@@ -33,11 +36,25 @@ export function checkForm<const Definitions extends readonly Field[]>(
     const value = field && typedValue(name, type, textsOf(field.value));
     const texts = textsOf(value).filter(Boolean);
     if (required && texts.length === 0) throw fieldError("not-acceptable", name, "is required");
+    // Clients submit an empty value for a list in which nothing is chosen.
+    if (
+      options.length > 0 &&
+      value !== undefined &&
+      texts.length === 0 &&
+      !options.some((option) => option.value === "")
+    )
+      return type === "list-multi" ? [[name, []]] : [];
     const allowed = options.map((option) => option.value);
     if (allowed.length > 0 && !textsOf(value).every((text) => allowed.includes(text))) {
       throw fieldError("not-acceptable", name, `takes only ${allowed.join(", ")}`);
     }
     return value === undefined ? [] : [[name, value]];
   });
-  return Object.fromEntries(entries);
+  const unknown = keepUnknown
+    ? (form.fields ?? []).filter(({ name }) => !definitions.some((own) => own.name === name))
+    : [];
+  const kept = unknown.flatMap(({ name, type, value }) =>
+    name === undefined ? [] : [[name, typedValue(name, type, textsOf(value))]],
+  );
+  return Object.fromEntries([...entries, ...kept]);
 }
