@@ -1,11 +1,12 @@
 import { StanzaError } from "../stanza/stanza-error.js";
 import { attr, type Element, xml } from "../xml/element.js";
 import type { DiscoInfo, DiscoItem } from "./disco-types.js";
+import { fitPage } from "./fit.js";
 import { buildForm } from "./forms/build.js";
 import { NS_FORMS } from "./forms/form.js";
 import { parseForm } from "./forms/parse.js";
 import type { Call, Handler } from "./handler.js";
-import { buildResultSet, NS_RSM, paginate, parseResultSet } from "./result-set.js";
+import { NS_RSM, parseResultSet } from "./result-set.js";
 
 const NS_INFO = "http://jabber.org/protocol/disco#info";
 export const NS_ITEMS = "http://jabber.org/protocol/disco#items";
@@ -49,14 +50,12 @@ async function answerInfo(call: Call): Promise<Element> {
 
 async function answerItems(call: Call): Promise<Element> {
   const { node, parts } = await gather(call, (handler, node) => handler.items?.(node, call));
-  const asked = parseResultSet(call.payload);
-  const { page, set } = paginate(parts.flat(), asked, ({ jid, node, name }) => JSON.stringify([jid, node, name]));
-  return xml(
-    "query",
-    { xmlns: NS_ITEMS, node },
-    page.map((item) => xml("item", { ...item, jid: item.jid ?? call.stanza.attrs.to })),
-    asked && buildResultSet(set),
-  );
+  const { page, set } = fitPage(parts.flat(), {
+    asked: parseResultSet(call.payload),
+    idOf: ({ jid, node, name }) => JSON.stringify([jid, node, name]),
+    build: (item) => xml("item", { ...item, jid: item.jid ?? call.stanza.attrs.to }),
+  });
+  return xml("query", { xmlns: NS_ITEMS, node }, page, set);
 }
 
 async function gather<Part>(

@@ -12,6 +12,7 @@ export { type ItemQuery, type PubsubClient, pubsubClient } from "./pubsub/client
 export { type PubsubEvent, parsePubsubEvent } from "./pubsub/event.js";
 export type { PubsubServiceOptions } from "./pubsub/options.js";
 export type { Affiliation, AffiliationEntry, PubsubItem, Subscription } from "./pubsub/protocol.js";
-export { pubsubService } from "./pubsub/service.js";
+export type { PubsubRequest } from "./pubsub/request.js";
+export { type PubsubService, pubsubService } from "./pubsub/service.js";
 export { memoryStore, type PubsubStore, type StoredItem, type StoredNode } from "./pubsub/store.js";
 export { buildResultSet, paginate, parseResultSet, type ResultSet } from "./result-set.js";

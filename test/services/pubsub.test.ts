@@ -1,48 +1,11 @@
-import { iq, message, parseXml, StanzaError, xml } from "snatch-router";
+import { message } from "snatch-router";
 import { redisPubsubStore } from "snatch-router/redis";
-import {
-  buildForm,
-  discovery,
-  fillFields,
-  findForm,
-  memoryStore,
-  mux,
-  parsePubsubEvent,
-  pubsubClient,
-  pubsubService,
-} from "snatch-router/services";
-import { createHarness } from "snatch-router/testing";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { buildForm, fillFields, findForm, memoryStore } from "snatch-router/services";
+import { describe, expect, it } from "vitest";
 import { describeWith, serverForSuite } from "../servers/needs.js";
 import { startRedis } from "../servers/redis.js";
 import { unique } from "../support/conformance.js";
-
-const NS = "http://jabber.org/protocol/pubsub";
-const note = (text) => xml("note", { xmlns: "urn:test" }, text);
-const idsOf = ({ items }) => items.map(({ id }) => id);
-
-/** Its conditions, such as "not-allowed closed-node". */
-const refusal = (request) =>
-  request.then(
-    () => "no error",
-    (error) => (error instanceof StanzaError ? [error.condition, error.detail?.name].join(" ").trim() : error),
-  );
-
-async function serviceWith(options) {
-  const actorPer = (event) => event.via?.jid;
-  const harness = await createHarness({ behaviour: mux([discovery(), pubsubService(options)], { actorPer }) });
-  onTestFinished(harness.stop);
-  async function request(stanza) {
-    await harness.inject(stanza);
-    const answer = (await harness.expect(`<iq id="${stanza.attrs.id}"/>`)).packet.xml;
-    if (answer.attrs.type === "error") throw StanzaError.from(answer);
-    return answer;
-  }
-  const as = (name) => pubsubClient({ request }, { service: "ps.test", from: `${name}@x/r` });
-  const told = async (to) => parsePubsubEvent((await harness.expect("<message/>", { to })).packet.xml);
-  const raw = (type, inner) => request(iq({ type, from: "mina@x/r", to: "ps.test" }, parseXml(inner)));
-  return { harness, as, told, raw, mina: as("mina"), omar: as("omar") };
-}
+import { idsOf, NS, note, refusal, serviceWith } from "../support/pubsub.js";
 
 function itServes(storeFor) {
   const serve = (options = {}) => serviceWith({ store: storeFor(), ...options });
@@ -248,6 +211,15 @@ it.each([
   ],
   ["get#owner", `<default>${submit("node_config", "pubsub#node_type", "tree")}</default>`, "not-acceptable"],
   ["get#owner", "<default/>", "no error"],
+  ["get", '<default node="x"/>', "item-not-found"],
+  ["set", '<subscribe node="n" jid="mina@x"/><options node="n"/>', "bad-request"],
+  ["set", '<subscribe node="n" jid="mina@x"/><options jid="mina@x"/>', "bad-request"],
+  ["set", '<options/><subscribe node="n" jid="mina@x"/>', "bad-request"],
+  ["set", '<create node="a"/><configure node="a"/>', "bad-request"],
+  ["set", '<configure/><create node="a"/>', "bad-request"],
+  ["set", '<create node="a"/><configure/>', "no error"],
+  ["set#owner", '<affiliations node="n"><affiliation jid="mina@x"/></affiliations>', "no error"],
+  ["set#owner", '<subscriptions node="n"><subscription jid="omar@x"/></subscriptions>', "no error"],
 ])("answers a %s of %s with %s", async (kind, inner, conditions) => {
   const { mina, raw } = await serviceWith({ maxPayloadSize: 100 });
   await mina.create("n");

@@ -1,9 +1,9 @@
-import { randomUUID } from "node:crypto";
 import { buildForm, fillFields } from "../forms/build.js";
 import { checkForm } from "../forms/check.js";
 import type { Form } from "../forms/form.js";
+import { changeNode, withStates } from "./changes.js";
 import type { PubsubNode } from "./node.js";
-import { buildSubscription, NS_PUBSUB, type SubscriptionState } from "./protocol.js";
+import { NS_PUBSUB } from "./protocol.js";
 import type { StoredSubscription } from "./store.js";
 import type { Visit } from "./visit.js";
 
@@ -25,20 +25,6 @@ export function askOwners(visit: Visit, node: PubsubNode, { jid }: StoredSubscri
 export async function takeVerdict(form: Form, visit: Visit): Promise<undefined> {
   const { "pubsub#node": name, "pubsub#subscriber_jid": jid, "pubsub#allow": allow } = checkForm(form, FIELDS);
   const node = await visit.openOwn(name);
-  if (node.subscriptionOf(jid)?.state === "pending")
-    await setStates(visit, node, new Map([[jid, allow ? "subscribed" : "none"]]));
-}
-
-/** Changes subscriptions on an owner's word, and tells each subscriber (§8.8.4). */
-export async function setStates(
-  visit: Visit,
-  node: PubsubNode,
-  states: ReadonlyMap<string, SubscriptionState>,
-): Promise<void> {
-  const changed = [...states]
-    .filter(([jid, state]) => state !== (node.subscriptionOf(jid)?.state ?? "none"))
-    .map(([jid, state]) => ({ jid, subid: randomUUID(), deliver: true, ...node.subscriptionOf(jid), state }));
-  const kept = node.stored.subscriptions.filter(({ jid }) => !changed.some((entry) => entry.jid === jid));
-  await visit.change(node, { subscriptions: [...kept, ...changed.filter(({ state }) => state !== "none")] });
-  for (const entry of changed) visit.notify(node, buildSubscription({ ...entry, node: node.name }), [entry.jid]);
+  if (node.subscriptionOf(jid)?.state !== "pending") return;
+  await changeNode(visit, node, { subscriptions: withStates(node, new Map([[jid, allow ? "subscribed" : "none"]])) });
 }

@@ -79,8 +79,19 @@ export function pubsubClient(
       ).getChild("pubsub") ?? xml("pubsub");
   const [get, set] = [asking("get", NS_PUBSUB), asking("set", NS_PUBSUB)];
   const [getAsOwner, setAsOwner] = [asking("get", NS_OWNER), asking("set", NS_OWNER)];
-  const list = async (ask: typeof get, name: string, node: string | undefined): Promise<Element[]> =>
-    (await ask(xml(`${name}s`, { node }))).getChild(`${name}s`)?.getChildren(name) ?? [];
+  /** Reads every page of a list that the service has cut. */
+  async function list(ask: typeof get, name: string, node: string | undefined): Promise<Element[]> {
+    let entries: Element[] = [];
+    for (let after: string | undefined; ; ) {
+      const result = await ask(xml(`${name}s`, { node }), after && buildResultSet({ after }));
+      const page = result.getChild(`${name}s`)?.getChildren(name) ?? [];
+      const { last, count = Number.POSITIVE_INFINITY } = parseResultSet(result) ?? {};
+      if (after !== undefined && last === after) return entries;
+      entries = entries.concat(page);
+      if (!last || page.length === 0 || entries.length >= count) return entries;
+      after = last;
+    }
+  }
 
   return {
     async publish(node, payload, { id, options } = {}) {

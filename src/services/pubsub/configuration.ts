@@ -1,8 +1,9 @@
 import type { Element } from "../../xml/element.js";
+import { LONGEST_TEXT, shortened, sizeOf } from "../fit.js";
 import { buildForm, type FormValues, fillFields } from "../forms/build.js";
 import { checkForm } from "../forms/check.js";
-import type { Field, Form } from "../forms/form.js";
-import { fieldError } from "../forms/values.js";
+import type { Field, FieldValue, Form } from "../forms/form.js";
+import { fieldError, textsOf } from "../forms/values.js";
 import { NS_NODE_CONFIG, pubsubError } from "./protocol.js";
 
 const flag = (name: string, value: boolean, label: string): Field => ({
@@ -44,27 +45,51 @@ export const NODE_FIELDS: readonly Field[] = [
   choice("send_last_published_item", ["never", "on_sub"], "When to send the last item"),
 ];
 
-export const DEFAULT_CONFIGURATION: FormValues = Object.fromEntries(
-  NODE_FIELDS.map(({ name, value }) => [name, value]),
-);
-
 export const OPTION_FIELDS = [
   { name: "pubsub#deliver", type: "boolean", value: true, label: "Send notifications" },
 ] as const;
 
-/** The settings that a submitted form changes. */
-export function readConfiguration(form: Form | undefined, maxItems: number): FormValues {
+/** What a node's settings are checked against. */
+export interface Rules {
+  /** The standard ones, and the application's own. */
+  readonly fields: readonly Field[];
+  readonly maxItems: number;
+}
+
+/** Returns the settings that a submitted form changes. An empty field clears a text, and leaves a choice as it is. */
+export function readConfiguration(form: Form | undefined, { fields, maxItems }: Rules): FormValues {
   if (!form) return {};
   const model = form.fields?.find(({ name }) => name === "pubsub#access_model")?.value;
   if (model === "presence" || model === "roster") throw pubsubError("not-acceptable", "unsupported-access-model");
-  const values: FormValues = checkForm(form, NODE_FIELDS);
+  const submitted = fields.filter(({ name }) => form.fields?.some((field) => field.name === name));
+  const texts = submitted.filter(({ type = "text-single" }) => /^(?:text-single|text-private|jid-single)$/.test(type));
+  const values: Record<string, FieldValue | undefined> = {
+    ...Object.fromEntries(texts.map(({ name }) => [name, ""])),
+    ...checkForm(form, submitted),
+  };
+  if (values["pubsub#max_items"] === "") values["pubsub#max_items"] = "max";
   const max = String(values["pubsub#max_items"] ?? "max");
   if (max !== "max" && !(/^\d+$/.test(max) && Number(max) <= maxItems)) {
     throw fieldError("not-acceptable", "pubsub#max_items", `takes "max", or a number up to ${maxItems}`);
   }
+  const long = Object.keys(values).find((name) => isTooLong(values[name]));
+  if (long) throw fieldError("not-acceptable", long, `is larger than ${LONGEST_TEXT} bytes`);
   return values;
 }
 
-export function configurationForm(values: FormValues, type: Form["type"] = "form"): Element {
-  return buildForm({ type, namespace: NS_NODE_CONFIG, fields: fillFields(values, NODE_FIELDS) });
+/** Returns the fields with a node's values in them. A stored text that is too long for an answer is shortened. */
+export function showConfiguration(values: FormValues, { fields }: Rules): Field[] {
+  return fillFields(values, fields).map((field) =>
+    typeof field.value === "string" && isTooLong(field.value)
+      ? { ...field, value: shortened(field.value, 1000) }
+      : field,
+  );
+}
+
+export function configurationForm(fields: readonly Field[], type: Form["type"] = "form"): Element {
+  return buildForm({ type, namespace: NS_NODE_CONFIG, fields });
+}
+
+function isTooLong(value: FieldValue | undefined): boolean {
+  return textsOf(value).reduce((size, text) => size + sizeOf(text) + "<value></value>".length, 0) > LONGEST_TEXT;
 }

@@ -1,7 +1,8 @@
-import type { Element } from "../../xml/element.js";
+import { type Element, xml } from "../../xml/element.js";
 import type { Form } from "../forms/form.js";
 import { findForm } from "../forms/parse.js";
 import {
+  buildItem,
   NS_EVENT,
   NS_NODE_CONFIG,
   type PubsubItem,
@@ -38,4 +39,20 @@ export function parsePubsubEvent(stanza: Element): PubsubEvent | undefined {
     default:
       return undefined;
   }
+}
+
+/** A notification that an application sends itself. */
+export type OwnEvent = { readonly node: string } & (
+  | { readonly type: "items"; readonly items?: readonly Partial<PubsubItem>[]; readonly retracted?: readonly string[] }
+  | { readonly type: "purge" }
+  | { readonly type: "delete"; readonly redirect?: string }
+);
+
+/** Builds the child of an `<event/>`. */
+export function buildEvent(event: OwnEvent): Element {
+  const content =
+    event.type === "items"
+      ? [event.items?.map(buildItem), event.retracted?.map((id) => xml("retract", { id }))]
+      : event.type === "delete" && event.redirect && xml("redirect", { uri: event.redirect });
+  return xml(event.type, { node: event.node }, content);
 }

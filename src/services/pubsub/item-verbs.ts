@@ -1,72 +1,82 @@
 import { randomUUID } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
+import { bareOf } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
 import { type Element, xml } from "../../xml/element.js";
-import { TRUSTED } from "../../xml/limits.js";
-import { parseXml } from "../../xml/parse.js";
+import { quote } from "../../xml/error.js";
+import { unportableName } from "../../xml/portable-names.js";
 import { writeXml } from "../../xml/write.js";
-import { buildResultSet, paginate } from "../result-set.js";
+import { fitPage, isListable, LARGEST_LIST, sizeOf } from "../fit.js";
+import { paginate } from "../result-set.js";
 import { readConfiguration } from "./configuration.js";
+import { itemsEvent, revive } from "./items.js";
 import type { PubsubNode } from "./node.js";
-import { buildItem, type PubsubItem, pubsubError } from "./protocol.js";
+import { buildItem, checkLength, type PubsubItem, pubsubError, unsupported } from "./protocol.js";
 import type { PubsubRequest } from "./request.js";
-import type { StoredItem } from "./store.js";
 import type { Visit } from "./visit.js";
 
-/** A result has to fit in a stanza that servers take. Past this, it is a page (XEP-0060 §6.5.4). */
-const LARGEST_RESULT = 200_000;
-
-export function revive({ id, payload, publisher }: StoredItem): PubsubItem {
-  return { id, publisher, payload: payload === "" ? undefined : parseXml(payload, TRUSTED) };
-}
-
-export function itemsEvent(node: PubsubNode, items: readonly PubsubItem[]): Element {
-  const shown = (item: PubsubItem): Partial<PubsubItem> => (node.setting("deliver_payloads") ? item : { id: item.id });
-  return xml("items", { node: node.name }, items.map(shown).map(buildItem));
-}
-
-/** §7.1. A node that is missing is created. */
+/** XEP-0060 §7.1. A node that is missing is created, once the items have passed every check. */
 export async function publish(request: PubsubRequest, visit: Visit): Promise<Element> {
   const { user, store, settings } = visit;
   const items = request.items.map(({ id, payload }) => ({ id: id || randomUUID(), payload, publisher: user }));
-  const payloads = items.map(({ payload }) => (payload ? writeXml(payload) : ""));
-  if (payloads.some((text) => Buffer.byteLength(text) > settings.maxPayloadSize))
-    throw pubsubError("not-acceptable", "payload-too-big");
+  const payloads = items.map((item) => storable(item, settings.maxPayloadSize));
+  const found = await visit.find(request.node);
+  const node = nodeToPublishTo(found, request, visit);
+  checkEventType(node, items);
+  const event = itemsEvent(node, items);
+  if (items.length > 1 && sizeOf(event) > LARGEST_LIST)
+    throw pubsubError("not-acceptable", "payload-too-big", { text: "Publish fewer items at a time" });
+  const ids = items.map(({ id }) => id);
+  const replaced = new Map((await store.items(node.name, ids)).map((old) => [old.id, old]));
+  if (![...replaced.values()].every(({ publisher }) => node.mayRemove(user, publisher)))
+    throw new StanzaError("forbidden");
 
-  const node = await nodeToPublishTo(request, visit);
-  const carries = node.setting("deliver_payloads");
-  if (items.length === 0 && (carries || node.capacity > 0)) throw pubsubError("bad-request", "item-required");
-  if (carries && payloads.includes("")) throw pubsubError("bad-request", "payload-required");
-  const replaced = await store.items(
-    node.name,
-    items.map(({ id }) => id),
-  );
-  if (!replaced.every(({ publisher }) => node.mayRemove(user, publisher))) throw new StanzaError("forbidden");
-
+  if (!found) await visit.save(node);
   const published = new Date().toISOString();
-  const stored = items.map(({ id }, index) => {
-    const created = replaced.find((old) => old.id === id)?.created ?? published;
+  const stored = ids.map((id, index) => {
+    const created = replaced.get(id)?.created ?? published;
     return { id, payload: payloads[index] as string, publisher: user, created, published };
   });
   await store.publish(node.name, stored, node.capacity);
   for (const item of items) await settings.onPublish?.(node.name, item, visit.ctx);
-  if (node.setting("deliver_notifications")) visit.notify(node, itemsEvent(node, items));
+  if (node.setting("deliver_notifications")) visit.notify(node, event);
   return xml(
     "publish",
     { node: node.name },
-    items.map(({ id }) => buildItem({ id })),
+    ids.map((id) => buildItem({ id })),
   );
 }
 
+/** Returns the payload as it is stored. Throws for an item that could not be sent to others. */
+function storable({ id, payload }: PubsubItem, maxPayloadSize: number): string {
+  checkLength("An item's id", id);
+  const name = payload && unportableName(payload);
+  if (name)
+    throw pubsubError("bad-request", "invalid-payload", { text: `Servers do not accept the XML name ${quote(name)}` });
+  const text = payload ? writeXml(payload) : "";
+  if (Buffer.byteLength(text) > maxPayloadSize)
+    throw pubsubError("not-acceptable", "payload-too-big", { text: `A payload may have ${maxPayloadSize} bytes` });
+  return text;
+}
+
 /** §7.1.5: publish options configure a new node, and are conditions on one that exists. */
-async function nodeToPublishTo({ node: name, form }: PubsubRequest, visit: Visit): Promise<PubsubNode> {
-  const options = readConfiguration(form, visit.settings.maxItems);
-  const found = await visit.find(name);
+function nodeToPublishTo(found: PubsubNode | undefined, { node, form }: PubsubRequest, visit: Visit): PubsubNode {
+  const options = readConfiguration(form, visit.settings);
   if (!found && !visit.mayCreate) throw new StanzaError("item-not-found");
   if (found && !found.mayPublish(visit.user)) throw new StanzaError("forbidden");
   const holds = ({ name = "" }): boolean =>
-    Object.hasOwn(options, name) && (!found || options[name] === found.setting(name.replace("pubsub#", "")));
+    Object.hasOwn(options, name) && (!found || isDeepStrictEqual(options[name], found.configuration[name]));
   if (form?.fields?.every(holds) === false) throw pubsubError("conflict", "precondition-not-met");
-  return found ?? visit.create(name as string, options);
+  return found ?? visit.draft(node as string, options);
+}
+
+/** §7.1.3.6. */
+function checkEventType(node: PubsubNode, items: readonly PubsubItem[]): void {
+  const [keeps, carries] = [node.setting("persist_items"), node.setting("deliver_payloads")];
+  if (keeps && items.length === 0) throw pubsubError("bad-request", "item-required");
+  if (carries && (items.length === 0 || items.some(({ payload }) => !payload)))
+    throw pubsubError("bad-request", "payload-required");
+  if (!keeps && !carries && items.length > 0) throw pubsubError("bad-request", "item-forbidden");
 }
 
 /** §7.2. */
@@ -75,67 +85,65 @@ export async function retract(request: PubsubRequest, visit: Visit): Promise<und
   const ids = idsOf(request);
   if (ids.length === 0) throw pubsubError("bad-request", "item-required");
   if (!node.mayPublish(visit.user)) throw new StanzaError("forbidden");
+  checkKeepsItems(node);
   const items = await visit.store.items(node.name, ids);
   if (items.length < ids.length) throw new StanzaError("item-not-found");
   if (!items.every(({ publisher }) => node.mayRemove(visit.user, publisher))) throw new StanzaError("forbidden");
   await visit.store.retract(node.name, ids);
-  if (request.notify || node.setting("notify_retract")) {
-    visit.notify(
-      node,
-      xml(
-        "items",
-        { node: node.name },
-        ids.map((id) => xml("retract", { id })),
-      ),
-    );
-  }
+  const retractions = ids.map((id) => xml("retract", { id }));
+  if (request.notify || node.setting("notify_retract"))
+    visit.notify(node, xml("items", { node: node.name }, retractions));
 }
 
-/** §6.5. The oldest comes first. */
+/** §6.5. The oldest comes first. A list that is too large is cut to its latest items (§6.5.4). */
 export async function items(request: PubsubRequest, visit: Visit): Promise<Element[]> {
   const { store } = visit;
   const node = await visit.open(request.node);
   const bar = node.readingBarFor(visit.user);
   if (bar) throw bar;
+  checkSubid(node, request, visit.user);
+  checkKeepsItems(node);
   const named = idsOf(request);
-  let ids = named.length > 0 ? named : await store.itemIds(node.name);
-  if (request.byCreation)
-    ids = (await store.items(node.name, ids)).sort((a, b) => a.created.localeCompare(b.created)).map(({ id }) => id);
+  let ids = (named.length > 0 ? named : await store.itemIds(node.name)).filter(isListable);
+  if (named.length > 0 || request.byCreation) {
+    const existing = await store.items(node.name, ids);
+    if (request.byCreation) existing.sort((a, b) => a.created.localeCompare(b.created));
+    ids = existing.map(({ id }) => id);
+  }
   ids = ids.slice(Math.max(0, ids.length - (request.maxItems ?? ids.length)));
 
-  const asked = request.page ?? { before: "" };
-  const whole = await store.items(node.name, paginate(ids, asked).page);
-  const fitting = countFitting(asked.before === undefined ? whole : whole.toReversed());
-  const { page, set } = paginate(ids, fitting < whole.length ? { ...asked, max: fitting } : asked);
-  const shown = new Set(page);
-  const list = xml(
-    "items",
-    { node: node.name },
-    whole
-      .filter(({ id }) => shown.has(id))
-      .map(revive)
-      .map(buildItem),
-  );
-  return request.page || fitting < whole.length ? [list, buildResultSet(set)] : [list];
+  const wanted = paginate(ids, request.page).page;
+  const read = new Map((await store.items(node.name, wanted)).map((item) => [item.id, item]));
+  const build = (id: string): Element => {
+    const item = read.get(id);
+    return buildItem(item ? revive(item, node, visit) : { id });
+  };
+  const { page, set } = fitPage(ids, { asked: request.page, unasked: { before: "" }, idOf: String, build });
+  // Another request may have retracted an item since the ids were read.
+  const present = page.filter(({ attrs }) => read.has(attrs.id));
+  return [xml("items", { node: node.name }, present), ...(set ? [set] : [])];
 }
 
 /** §8.5. */
 export async function purge(request: PubsubRequest, visit: Visit): Promise<undefined> {
   const node = await visit.openOwn(request.node);
+  checkKeepsItems(node);
   await visit.store.publish(node.name, [], 0);
   if (node.setting("notify_retract")) visit.notify(node, xml("purge", { node: node.name }));
+}
+
+function checkKeepsItems(node: PubsubNode): void {
+  if (!node.setting("persist_items")) throw unsupported("persistent-items");
+}
+
+/** §6.5.9.2. */
+function checkSubid(node: PubsubNode, { subid }: PubsubRequest, user: string): void {
+  const own = subid ? node.stored.subscriptions.filter(({ jid }) => bareOf(jid) === user) : [];
+  if (own.length > 0 && !own.some((subscription) => subscription.subid === subid))
+    throw pubsubError("not-acceptable", "invalid-subid");
 }
 
 function idsOf({ items }: PubsubRequest): string[] {
   if (items.some(({ id }) => id === "")) throw pubsubError("bad-request", "item-required");
   return [...new Set(items.map(({ id }) => id))];
-}
-
-function countFitting(items: readonly StoredItem[]): number {
-  let size = 0;
-  const past = items.findIndex(({ id, payload, publisher }) => {
-    size += Buffer.byteLength(`<item id="${id}" publisher="${publisher}">${payload}</item>`);
-    return size > LARGEST_RESULT;
-  });
-  return past < 0 ? items.length : Math.max(1, past);
 }

@@ -1,13 +1,16 @@
 import { bareOf } from "../../stanza/jid.js";
-import { fillFields } from "../forms/build.js";
+import { shortened } from "../fit.js";
 import type { Field } from "../forms/form.js";
 import type { Call, Handler } from "../handler.js";
-import { NODE_FIELDS } from "./configuration.js";
+import { showConfiguration } from "./configuration.js";
 import { PubsubNode } from "./node.js";
 import type { ServiceSettings } from "./options.js";
 import { NS_PUBSUB } from "./protocol.js";
 
-const SHOWN = /#(?:title|description|type|access_model|publish_model|max_items)$/;
+const SHOWN = /^pubsub#(?:title|description|type|access_model|publish_model|max_items)$/;
+
+const LONGEST_TITLE = 250;
+const MOST_OWNERS = 50;
 
 const userOf = ({ via }: Call): string => bareOf(via.jid ?? "");
 
@@ -19,18 +22,21 @@ export function listing(settings: ServiceSettings): Pick<Handler, "info" | "item
       if (name === undefined) return { identities: [{ category: "pubsub", type: "service" }] };
       const node = await PubsubNode.read(name, settings);
       if (!node) return undefined;
-      const forms = node.barFor(userOf(call))
+      const forms = node.isBarred(userOf(call))
         ? []
-        : [{ type: "result", namespace: `${NS_PUBSUB}#meta-data`, fields: metadataOf(node) } as const];
+        : [{ type: "result", namespace: `${NS_PUBSUB}#meta-data`, fields: metadataOf(node, settings) } as const];
       return { identities: [{ category: "pubsub", type: "leaf" }], features: [NS_PUBSUB], forms };
     },
     async items(name, call) {
       if (name === undefined) {
         return (await store.nodes())
           .map((stored) => new PubsubNode(stored, settings))
-          .filter((node) => !node.barFor(userOf(call)))
+          .filter((node) => !node.isBarred(userOf(call)))
           .sort((a, b) => a.name.localeCompare(b.name))
-          .map((node) => ({ node: node.name, name: String(node.setting("title")) || undefined }));
+          .map((node) => ({
+            node: node.name,
+            name: shortened(String(node.setting("title")), LONGEST_TITLE) || undefined,
+          }));
       }
       const node = await PubsubNode.read(name, settings);
       const bar = node?.readingBarFor(userOf(call));
@@ -40,11 +46,11 @@ export function listing(settings: ServiceSettings): Pick<Handler, "info" | "item
   };
 }
 
-function metadataOf({ stored, owners }: PubsubNode): Field[] {
+function metadataOf({ stored, configuration, owners }: PubsubNode, settings: ServiceSettings): Field[] {
   return [
-    ...fillFields(stored.configuration, NODE_FIELDS).filter(({ name = "" }) => SHOWN.test(name)),
+    ...showConfiguration(configuration, settings).filter(({ name = "" }) => SHOWN.test(name)),
     { name: "pubsub#creator", type: "jid-single", value: stored.creator },
     { name: "pubsub#creation_date", type: "text-single", value: stored.created },
-    { name: "pubsub#owner", type: "jid-multi", value: owners },
+    { name: "pubsub#owner", type: "jid-multi", value: owners.slice(0, MOST_OWNERS) },
   ];
 }

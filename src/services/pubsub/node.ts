@@ -1,12 +1,13 @@
 import { bareOf } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
+import type { FormValues } from "../forms/build.js";
 import type { FieldValue } from "../forms/form.js";
-import { DEFAULT_CONFIGURATION } from "./configuration.js";
 import type { ServiceSettings } from "./options.js";
 import { type Affiliation, pubsubError } from "./protocol.js";
 import type { StoredNode, StoredSubscription } from "./store.js";
 
 const READERS: readonly Affiliation[] = ["owner", "publisher", "member"];
+const BLOCKED: readonly Affiliation[] = ["outcast", "publish-only"];
 const WRITERS: readonly Affiliation[] = ["owner", "publisher", "publish-only"];
 
 /** A node as it was read, and who may do what with it (XEP-0060 §4.1, §4.5). `user` is a bare JID. */
@@ -14,6 +15,9 @@ export class PubsubNode {
   readonly name: string;
   readonly stored: StoredNode;
   readonly #settings: ServiceSettings;
+  #configuration: FormValues | undefined;
+  #affiliations: Map<string, Affiliation> | undefined;
+  #subscriptions: Map<string, StoredSubscription> | undefined;
 
   constructor(stored: StoredNode, settings: ServiceSettings) {
     this.name = stored.name;
@@ -26,9 +30,22 @@ export class PubsubNode {
     return stored && new PubsubNode(stored, settings);
   }
 
-  /** By its name without `pubsub#`. */
+  /** Returns its next revision, which is not saved yet. */
+  with(changes: Partial<StoredNode>): PubsubNode {
+    return new PubsubNode({ ...this.stored, ...changes, revision: this.stored.revision + 1 }, this.#settings);
+  }
+
+  /** Its settings. One that was defined after the node was created has its field's default. */
+  get configuration(): FormValues {
+    this.#configuration ??= Object.fromEntries(
+      this.#settings.fields.map(({ name = "", value }) => [name, this.stored.configuration[name] ?? value]),
+    );
+    return this.#configuration;
+  }
+
+  /** Returns a setting by its name without `pubsub#`. */
   setting(name: string): FieldValue | undefined {
-    return this.stored.configuration[`pubsub#${name}`] ?? DEFAULT_CONFIGURATION[`pubsub#${name}`];
+    return this.configuration[`pubsub#${name}`];
   }
 
   /** How many items it keeps. */
@@ -49,27 +66,38 @@ export class PubsubNode {
   }
 
   subscriptionOf(jid: string): StoredSubscription | undefined {
-    return this.stored.subscriptions.find((subscription) => subscription.jid === jid);
+    this.#subscriptions ??= new Map(this.stored.subscriptions.map((entry) => [entry.jid, entry]));
+    return this.#subscriptions.get(jid);
+  }
+
+  affiliationOf(user: string): Affiliation {
+    this.#affiliations ??= new Map(this.stored.affiliations.map(({ jid, affiliation }) => [jid, affiliation]));
+    return this.#affiliations.get(user) ?? "none";
   }
 
   roleOf(user: string): Affiliation {
-    if (this.#settings.admins(user)) return "owner";
-    return this.stored.affiliations.find(({ jid }) => jid === user)?.affiliation ?? "none";
+    return this.#settings.admins(user) ? "owner" : this.affiliationOf(user);
   }
 
-  /** Why the user can have no subscription at all, if that is so. */
-  barFor(user: string): StanzaError | undefined {
+  /** Whether the user can have no subscription at all. */
+  isBarred(user: string): boolean {
     const role = this.roleOf(user);
-    if (role === "outcast" || role === "publish-only") return new StanzaError("forbidden");
-    const closed = this.setting("access_model") === "whitelist" && !READERS.includes(role);
-    return closed ? pubsubError("not-allowed", "closed-node") : undefined;
+    return BLOCKED.includes(role) || (this.setting("access_model") === "whitelist" && !READERS.includes(role));
+  }
+
+  /** Returns the error for a user who is barred. */
+  barFor(user: string): StanzaError | undefined {
+    if (!this.isBarred(user)) return undefined;
+    return BLOCKED.includes(this.roleOf(user))
+      ? new StanzaError("forbidden")
+      : pubsubError("not-allowed", "closed-node");
   }
 
   needsApproval(user: string): boolean {
     return this.setting("access_model") === "authorize" && !READERS.includes(this.roleOf(user));
   }
 
-  /** Why the user may not read items, if that is so. */
+  /** Returns the error for a user who may not read items. */
   readingBarFor(user: string): StanzaError | undefined {
     const unapproved = this.needsApproval(user) && !this.#isSubscribed(user);
     return this.barFor(user) ?? (unapproved ? pubsubError("not-authorized", "not-subscribed") : undefined);

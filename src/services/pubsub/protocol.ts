@@ -1,9 +1,12 @@
-import { type StanzaCondition, StanzaError } from "../../stanza/stanza-error.js";
-import { type Attributes, detached, type Element, xml } from "../../xml/element.js";
+import { type StanzaCondition, StanzaError, type StanzaErrorOptions } from "../../stanza/stanza-error.js";
+import { detached, type Element, xml } from "../../xml/element.js";
+import { fitPage } from "../fit.js";
+import type { ResultSet } from "../result-set.js";
 
 export const NS_PUBSUB = "http://jabber.org/protocol/pubsub";
 export const NS_OWNER = `${NS_PUBSUB}#owner`;
 export const NS_EVENT = `${NS_PUBSUB}#event`;
+const NS_ERRORS = `${NS_PUBSUB}#errors`;
 export const NS_NODE_CONFIG = `${NS_PUBSUB}#node_config`;
 export const NS_PUBLISH_OPTIONS = `${NS_PUBSUB}#publish-options`;
 export const NS_SUBSCRIBE_OPTIONS = `${NS_PUBSUB}#subscribe_options`;
@@ -70,7 +73,28 @@ export function buildAffiliation({ node, jid, affiliation }: AffiliationEntry): 
   return xml("affiliation", { node, jid, affiliation });
 }
 
+/** Builds a list of subscriptions or affiliations. One that is too large for a stanza is cut to a page. */
+export function buildList<Entry extends { readonly node?: string; readonly jid?: string }>(
+  name: string,
+  request: { readonly node: string | undefined; readonly page: ResultSet | undefined },
+  entries: readonly Entry[],
+  build: (entry: Entry) => Element,
+): Element[] {
+  const idOf = ({ node, jid }: Entry): string => JSON.stringify([node, jid]);
+  const { page, set } = fitPage(entries, { asked: request.page, idOf, build });
+  return [xml(name, { node: request.node }, page), ...(set ? [set] : [])];
+}
+
 /** An error with one of XEP-0060's own conditions in it. */
-export function pubsubError(condition: StanzaCondition, detail: string, attrs?: Attributes): StanzaError {
-  return new StanzaError(condition, { detail: xml(detail, { xmlns: `${NS_PUBSUB}#errors`, ...attrs }) });
+export function pubsubError(condition: StanzaCondition, detail: string, options?: StanzaErrorOptions): StanzaError {
+  return new StanzaError(condition, { ...options, detail: xml(detail, { xmlns: NS_ERRORS }) });
+}
+
+export function unsupported(feature: string): StanzaError {
+  return new StanzaError("feature-not-implemented", { detail: xml("unsupported", { xmlns: NS_ERRORS, feature }) });
+}
+
+/** Everyone gets the names of nodes and items in lists, so they are held to the length of a JID's resource. */
+export function checkLength(what: string, name: string): void {
+  if (Buffer.byteLength(name) > 1023) throw new StanzaError("not-acceptable", { text: `${what} may have 1023 bytes` });
 }

@@ -1,12 +1,10 @@
-import { bareOf, normaliseJid } from "../../stanza/jid.js";
+import { normaliseJid } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
 import type { Element } from "../../xml/element.js";
 import type { Form } from "../forms/form.js";
 import { findForm } from "../forms/parse.js";
 import { parseResultSet, type ResultSet, wholeNumber } from "../result-set.js";
 import {
-  AFFILIATIONS,
-  type Affiliation,
   NS_NODE_CONFIG,
   NS_ORDER_BY,
   NS_OWNER,
@@ -15,8 +13,6 @@ import {
   type PubsubItem,
   parseItem,
   pubsubError,
-  SUBSCRIPTION_STATES,
-  type SubscriptionState,
 } from "./protocol.js";
 
 /** By the iq's type, whether the namespace is the owner's, and the element. */
@@ -45,6 +41,8 @@ const VERBS = {
 
 export type Verb = (typeof VERBS)[keyof typeof VERBS];
 
+export const VERB_NAMES: readonly Verb[] = Object.values(VERBS);
+
 /** Where a verb's form is, beside it or within it, and its `FORM_TYPE`. */
 const FORMS: Partial<Record<Verb, readonly [holder: string, namespace: string]>> = {
   publish: ["publish-options", NS_PUBLISH_OPTIONS],
@@ -55,27 +53,41 @@ const FORMS: Partial<Record<Verb, readonly [holder: string, namespace: string]>>
   defaultConfiguration: ["default", NS_NODE_CONFIG],
 };
 
+/** An owner's change to one affiliation or subscription, as it was written. */
+export interface Change {
+  readonly jid: string;
+  readonly value: string;
+  readonly subid?: string;
+}
+
+/** A request of XEP-0060. Members that do not apply to its verb are `undefined`, empty or `false`. */
 export interface PubsubRequest {
   readonly verb: Verb;
+  /** The sender's full JID. */
+  readonly from: string;
+  /** The whole `<pubsub/>`. */
+  readonly payload: Element;
   readonly node: string | undefined;
-  /** Normalised; as written, if it is no JID. */
+  /** The subscriber. It is normalised, unless it is not a JID. */
   readonly jid: string | undefined;
   readonly subid: string | undefined;
   readonly items: readonly PubsubItem[];
+  /** The node's settings, the publish options or the subscription's options. */
   readonly form: Form | undefined;
   readonly maxItems: number | undefined;
   readonly page: ResultSet | undefined;
   readonly byCreation: boolean;
   readonly notify: boolean;
   readonly redirect: string | undefined;
-  readonly affiliations: ReadonlyMap<string, Affiliation>;
-  readonly subscriptions: ReadonlyMap<string, SubscriptionState>;
+  readonly changes: readonly Change[];
 }
 
 const badRequest = (text: string): StanzaError => new StanzaError("bad-request", { text });
 
-/** Reads the `<pubsub/>` of an iq `get` or `set`. Throws the `StanzaError` to answer with. */
-export function parseRequest(type: string, pubsub: Element): PubsubRequest {
+/** Reads an iq `get` or `set` that holds a `<pubsub/>`. Throws the `StanzaError` to answer with. */
+export function parseRequest(iq: Element, from: string): PubsubRequest {
+  const { type } = iq.attrs;
+  const pubsub = iq.getChildElements()[0] as Element;
   const namespace = pubsub.getNS();
   const verbOf = (child: Element): Verb | undefined =>
     child.getNS() === namespace
@@ -92,25 +104,27 @@ export function parseRequest(type: string, pubsub: Element): PubsubRequest {
   if (items.some((item) => item.getChildElements().length > 1)) throw pubsubError("bad-request", "invalid-payload");
   return {
     verb,
+    from,
+    payload: pubsub,
     node: node || undefined,
     jid: normaliseJid(jid) ?? jid,
     subid,
     items: items.map(parseItem),
-    form: formOf(verb, pubsub),
+    form: formOf(verb, pubsub, element),
     maxItems: wholeNumber("max_items", maxItems),
     page: parseResultSet(pubsub),
     byCreation: pubsub.getChild("order-by", NS_ORDER_BY)?.attrs.by === "creation",
     notify: notify === "1" || notify === "true",
     redirect: element.getChild("redirect")?.attrs.uri,
-    affiliations: entriesOf(element, "affiliation", AFFILIATIONS, bareOf),
-    subscriptions: entriesOf(element, "subscription", SUBSCRIPTION_STATES, String),
+    changes: changesIn(element, verb === "setAffiliations" ? "affiliation" : "subscription"),
   };
 }
 
-function formOf(verb: Verb, pubsub: Element): Form | undefined {
+function formOf(verb: Verb, pubsub: Element, request: Element): Form | undefined {
   const [name, namespace] = FORMS[verb] ?? [];
   if (!name || !namespace) return undefined;
   const holder = pubsub.getChild(name);
+  if (holder && (verb === "subscribe" || verb === "create")) checkCompanion(holder, request, pubsub);
   const form = findForm(holder, namespace);
   const required = verb === "setOptions" || verb === "setConfiguration";
   const fits = form?.type === "submit" || (required && form?.type === "cancel");
@@ -119,19 +133,16 @@ function formOf(verb: Verb, pubsub: Element): Form | undefined {
   return form;
 }
 
-function entriesOf<Value extends string>(
-  parent: Element,
-  name: string,
-  allowed: readonly Value[],
-  keyOf: (jid: string) => string,
-): Map<string, Value> {
-  const entries = new Map<string, Value>();
-  for (const { attrs } of parent.getChildren(name)) {
-    const jid = normaliseJid(attrs.jid);
-    const value = allowed.find((known) => known === attrs[name]);
-    if (jid === undefined || value === undefined) throw badRequest(`Each entry needs a JID and a known ${name}`);
-    if (entries.has(keyOf(jid))) throw badRequest("Two entries are for the same JID");
-    entries.set(keyOf(jid), value);
-  }
-  return entries;
+/** XEP-0060 §6.3.7 and §8.1.3. */
+function checkCompanion(holder: Element, request: Element, { children }: Element): void {
+  const { node, jid } = holder.attrs;
+  if (node !== undefined || jid !== undefined || children.indexOf(holder) < children.indexOf(request))
+    throw badRequest(`<${holder.getName()}/> must follow <${request.getName()}/>, and have no node or jid`);
+}
+
+/** An entry with no value changes nothing (§8.8.2.1, §8.9.2.1). */
+function changesIn(list: Element, name: string): Change[] {
+  return list
+    .getChildren(name)
+    .flatMap(({ attrs: { jid = "", subid, [name]: value } }) => (value === undefined ? [] : { jid, value, subid }));
 }

@@ -1,62 +1,131 @@
+import type { Context } from "../../contract/behaviour.js";
+import { PermanentError } from "../../contract/errors.js";
+import { errorFor, resultFor } from "../../stanza/builders.js";
+import { bareOf, domainOf, normaliseJid } from "../../stanza/jid.js";
+import { StanzaError } from "../../stanza/stanza-error.js";
 import { type Element, xml } from "../../xml/element.js";
 import { NS_FORMS } from "../forms/form.js";
 import { findForm } from "../forms/parse.js";
-import type { Handler } from "../handler.js";
-import { NS_RSM } from "../result-set.js";
+import type { Call, Handler } from "../handler.js";
 import { NS_APPROVAL, takeVerdict } from "./approval.js";
-import { items, publish, purge, retract } from "./item-verbs.js";
+import { type PubsubClient, pubsubClient } from "./client.js";
+import { buildEvent, type OwnEvent } from "./event.js";
+import { featuresOf, turnedOff } from "./features.js";
+import * as itemVerbs from "./item-verbs.js";
 import { listing } from "./listing.js";
-import { type PubsubServiceOptions, resolveOptions } from "./options.js";
+import {
+  EntriesRefused,
+  getAffiliations,
+  getSubscriptions,
+  setAffiliations,
+  setSubscriptions,
+} from "./member-verbs.js";
+import { type Outcome, type PubsubServiceOptions, resolveOptions } from "./options.js";
 import * as ownerVerbs from "./owner-verbs.js";
-import { NS_ORDER_BY, NS_OWNER, NS_PUBSUB } from "./protocol.js";
+import { NS_OWNER, NS_PUBSUB } from "./protocol.js";
 import { type PubsubRequest, parseRequest, type Verb } from "./request.js";
 import * as subscriberVerbs from "./subscriber-verbs.js";
 import { Overtaken, Visit } from "./visit.js";
 
-/** Each gives the children of the result's `<pubsub/>`, or nothing for an empty result. */
-const VERBS: Record<Verb, (request: PubsubRequest, visit: Visit) => Promise<Element | Element[] | undefined>> = {
-  publish,
-  retract,
-  items,
-  purge,
+const VERBS: Record<Verb, (request: PubsubRequest, visit: Visit) => Promise<Outcome>> = {
+  ...itemVerbs,
   ...subscriberVerbs,
   ...ownerVerbs,
+  getAffiliations,
+  setAffiliations,
+  getSubscriptions,
+  setSubscriptions,
 };
 
-const FEATURES =
-  `access-authorize access-open access-whitelist auto-create config-node config-node-max create-and-configure
-  create-nodes delete-items delete-nodes instant-nodes item-ids last-published manage-subscriptions member-affiliation meta-data
-  modify-affiliations multi-items outcast-affiliation persistent-items publish publish-only-affiliation publish-options
-  publisher-affiliation purge-nodes retract-items retrieve-affiliations retrieve-default retrieve-default-sub retrieve-items
-  retrieve-subscriptions rsm subscribe subscription-notifications subscription-options`
-    .split(/\s+/)
-    .map((name) => `${NS_PUBSUB}#${name}`);
-
 const MOST_ATTEMPTS = 50;
+
+/** The handlers of a pubsub service, and the means for the application to use it directly. */
+export interface PubsubService extends Array<Handler> {
+  /**
+   * Returns a client that acts as the service itself, which owns every node. `requests` does not apply to it.
+   * @example await news.client(ctx).publish("weather", xml("rain", { xmlns: "urn:example" }))
+   */
+  client(ctx: Context): PubsubClient;
+  /** Sends a notification and stores nothing. It goes to `to`, or else to the subscribers of the node. */
+  notify(ctx: Context, event: OwnEvent, to?: readonly string[]): Promise<void>;
+}
 
 /**
  * The handlers of a publish-subscribe service (XEP-0060).
  * @example mux([discovery(), pubsubService({ creators: "*@example.org" })])
  */
-export function pubsubService(options: PubsubServiceOptions = {}): Handler[] {
+export function pubsubService(options: PubsubServiceOptions = {}): PubsubService {
   const settings = resolveOptions(options);
+  /** The JID of each claw that has one. */
+  const addresses = new Map<string, string>();
+
+  /** Senders choose the `to` of a request freely within a component's domain, so only its domain is believed. */
+  function visitOf({ via, stanza }: Call, ctx: Context): Visit {
+    if (via.jid === undefined) throw new StanzaError("not-authorized", { text: "The request has no sender" });
+    const [own, to] = [addresses.get(via.claw), normaliseJid(stanza.attrs.to)];
+    const address = settings.address ?? (own?.includes("@") ? own : to && domainOf(to)) ?? own;
+    return new Visit(settings, { user: bareOf(via.jid), address }, ctx);
+  }
+
+  function ownVisit(ctx: Context): Visit {
+    const [address] = settings.address ? [settings.address] : addresses.values();
+    if (!address)
+      throw new PermanentError('the pubsub service has no address until an XMPP claw has connected; set "address"');
+    const user = bareOf(address);
+    return new Visit({ ...settings, admins: (jid) => jid === user || settings.admins(jid) }, { user, address }, ctx);
+  }
+
   const handle: Handler["handle"] = async (call, ctx) => {
-    const pubsub = call.payload as Element;
-    const request = parseRequest(call.stanza.attrs.type, pubsub);
-    const result = await persisting(() => VERBS[request.verb](request, new Visit(settings, call, ctx)));
-    return result && xml("pubsub", { xmlns: pubsub.getNS() }, result);
+    const visit = visitOf(call, ctx);
+    const request = parseRequest(call.stanza, call.via.jid as string);
+    const override = settings.requests[request.verb];
+    if (override === false) throw turnedOff(request.verb);
+    const next = (changes?: Partial<PubsubRequest>): Promise<Outcome> => perform({ ...request, ...changes }, visit);
+    try {
+      return wrap(request, await (override ? override(request, ctx, next) : next()));
+    } catch (error) {
+      if (error instanceof EntriesRefused) return errorFor(call.stanza, error, wrap(request, error.list));
+      throw error;
+    }
   };
   const hearOwner: Handler["handle"] = (call, ctx) => {
     const form = findForm(call.stanza, NS_APPROVAL);
     if (form?.type !== "submit" || form.namespace !== NS_APPROVAL) return undefined;
-    return persisting(() => takeVerdict(form, new Visit(settings, call, ctx)));
+    return persisting(() => takeVerdict(form, visitOf(call, ctx)));
   };
-  return [
-    { stanza: "iq", namespace: NS_PUBSUB, handle, features: [NS_PUBSUB, NS_RSM, NS_ORDER_BY, ...FEATURES] },
+  const link: Handler["link"] = (event) => {
+    if (event.type === "connected" && event.jid) addresses.set(event.claw, event.jid);
+  };
+
+  const handlers: Handler[] = [
+    { stanza: "iq", namespace: NS_PUBSUB, handle, features: featuresOf(settings) },
     { stanza: "iq", namespace: NS_OWNER, handle, features: [] },
     { stanza: "message", namespace: NS_FORMS, handle: hearOwner },
-    { ...listing(settings), close: () => settings.store.close?.() },
+    { ...listing(settings), link, close: () => settings.store.close?.() },
   ];
+  return Object.assign(handlers, {
+    client: (ctx: Context) =>
+      pubsubClient({
+        async request(stanza) {
+          const visit = ownVisit(ctx);
+          const request = parseRequest(stanza as Element, visit.user);
+          return resultFor(stanza as Element, wrap(request, await perform(request, visit)));
+        },
+      }),
+    async notify(ctx: Context, event: OwnEvent, to?: readonly string[]) {
+      const visit = ownVisit(ctx);
+      const node = to ? await visit.find(event.node) : await visit.open(event.node);
+      visit.notify(node ?? visit.draft(event.node, {}), buildEvent(event), to);
+    },
+  });
+}
+
+function perform(request: PubsubRequest, visit: Visit): Promise<Outcome> {
+  return persisting(() => VERBS[request.verb](request, visit));
+}
+
+function wrap({ payload }: PubsubRequest, outcome: Outcome): Element | undefined {
+  return outcome ? xml("pubsub", { xmlns: payload.getNS() }, outcome) : undefined;
 }
 
 async function persisting<Result>(work: () => Promise<Result>): Promise<Result> {

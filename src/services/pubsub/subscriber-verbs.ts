@@ -7,15 +7,18 @@ import { checkForm } from "../forms/check.js";
 import type { Form } from "../forms/form.js";
 import { askOwners } from "./approval.js";
 import { OPTION_FIELDS } from "./configuration.js";
-import { itemsEvent, revive } from "./item-verbs.js";
+import { sendLastItem } from "./items.js";
 import type { PubsubNode } from "./node.js";
-import { buildAffiliation, buildSubscription, NS_SUBSCRIBE_OPTIONS, pubsubError } from "./protocol.js";
+import { buildAffiliation, buildList, buildSubscription, NS_SUBSCRIBE_OPTIONS, pubsubError } from "./protocol.js";
 import type { PubsubRequest } from "./request.js";
 import type { StoredNode, StoredSubscription } from "./store.js";
 import type { Visit } from "./visit.js";
 
-/** §6.1. A JID has one subscription to a node, and asking again gives the same. */
-export async function subscribe({ node: name, jid, form }: PubsubRequest, visit: Visit): Promise<Element> {
+/** Each request reads all of a node's subscriptions, so one account may not add to them without end. */
+const MOST_PER_ACCOUNT = 100;
+
+/** XEP-0060 §6.1. A JID has one subscription to a node, and asking again gives the same. */
+export async function subscribe({ node: name, jid, form }: PubsubRequest, visit: Visit): Promise<Element[]> {
   if (jid === undefined) throw pubsubError("bad-request", "jid-required");
   if (bareOf(normaliseJid(jid) ?? "") !== visit.user) throw pubsubError("bad-request", "invalid-jid");
   const node = await visit.open(name);
@@ -23,23 +26,25 @@ export async function subscribe({ node: name, jid, form }: PubsubRequest, visit:
   if (bar) throw bar;
   const existing = node.subscriptionOf(jid);
   if (existing?.state === "pending") throw pubsubError("not-authorized", "pending-subscription");
-  if (existing) return buildSubscription({ ...existing, node: name });
+  const others = node.stored.subscriptions.filter((other) => other !== existing);
+  if (!existing && others.filter((other) => bareOf(other.jid) === visit.user).length >= MOST_PER_ACCOUNT)
+    throw pubsubError("policy-violation", "too-many-subscriptions", { type: "wait" });
 
   const state = node.needsApproval(visit.user) ? "pending" : "subscribed";
-  const subscription: StoredSubscription = { jid, state, subid: randomUUID(), deliver: deliverIn(form) ?? true };
-  await visit.change(node, { subscriptions: [...node.stored.subscriptions, subscription] });
-  if (state === "pending") askOwners(visit, node, subscription);
-  else if (node.setting("send_last_published_item") === "on_sub") {
-    const last = await visit.store.items(node.name, (await visit.store.itemIds(node.name)).slice(-1));
-    if (last.length > 0) visit.notify(node, itemsEvent(node, last.map(revive)), [jid]);
-  }
-  return buildSubscription({ ...subscription, node: name });
+  const deliver = deliverIn(form) ?? existing?.deliver ?? true;
+  const subscription: StoredSubscription = { jid, state, subid: randomUUID(), ...existing, deliver };
+  if (deliver !== existing?.deliver) await visit.save(node.with({ subscriptions: [...others, subscription] }));
+  if (!existing && state === "pending") askOwners(visit, node, subscription);
+  else if (!existing && deliver) await sendLastItem(visit, node, [jid]);
+  // §6.3.7: options that came with the request are confirmed.
+  const options = form ? [xml("options", null, optionsForm(deliver, "result"))] : [];
+  return [buildSubscription({ ...subscription, node: name }), ...options];
 }
 
 /** §6.2. */
 export async function unsubscribe(request: PubsubRequest, visit: Visit): Promise<undefined> {
   const { node, subscription } = await subscriptionIn(request, visit);
-  await visit.change(node, { subscriptions: node.stored.subscriptions.filter((other) => other !== subscription) });
+  await visit.save(node.with({ subscriptions: node.stored.subscriptions.filter((other) => other !== subscription) }));
 }
 
 /** §6.3. */
@@ -54,34 +59,35 @@ export async function setOptions(request: PubsubRequest, visit: Visit): Promise<
   const subscriptions = node.stored.subscriptions.map((other) =>
     other === subscription ? { ...other, deliver } : other,
   );
-  await visit.change(node, { subscriptions });
+  await visit.save(node.with({ subscriptions }));
 }
 
 /** §6.4. */
-export async function defaultOptions({ node }: PubsubRequest): Promise<Element> {
+export async function defaultOptions({ node }: PubsubRequest, visit: Visit): Promise<Element> {
+  if (node !== undefined) await visit.open(node);
   return xml("default", { node }, optionsForm(true));
 }
 
 /** §5.6. */
-export async function ownSubscriptions(request: PubsubRequest, visit: Visit): Promise<Element> {
+export async function ownSubscriptions(request: PubsubRequest, visit: Visit): Promise<Element[]> {
   const own = (await nodesIn(request, visit)).flatMap(({ name: node, subscriptions }) =>
-    subscriptions.filter(({ jid }) => bareOf(jid) === visit.user).map((entry) => buildSubscription({ ...entry, node })),
+    subscriptions.filter(({ jid }) => bareOf(jid) === visit.user).map((entry) => ({ ...entry, node })),
   );
-  return xml("subscriptions", { node: request.node }, own);
+  return buildList("subscriptions", request, own, buildSubscription);
 }
 
 /** §5.7. */
-export async function ownAffiliations(request: PubsubRequest, visit: Visit): Promise<Element> {
+export async function ownAffiliations(request: PubsubRequest, visit: Visit): Promise<Element[]> {
   const own = (await nodesIn(request, visit)).flatMap(({ name: node, affiliations }) =>
-    affiliations
-      .filter(({ jid }) => jid === visit.user)
-      .map(({ affiliation }) => buildAffiliation({ node, affiliation })),
+    affiliations.filter(({ jid }) => jid === visit.user).map(({ affiliation }) => ({ node, affiliation })),
   );
-  return xml("affiliations", { node: request.node }, own);
+  return buildList("affiliations", request, own, buildAffiliation);
 }
 
+/** They are sorted, so that each page of a list sees the same order. */
 async function nodesIn({ node }: PubsubRequest, visit: Visit): Promise<StoredNode[]> {
-  return node === undefined ? visit.store.nodes() : [(await visit.open(node)).stored];
+  if (node !== undefined) return [(await visit.open(node)).stored];
+  return (await visit.store.nodes()).toSorted((a, b) => (a.name < b.name ? -1 : 1));
 }
 
 async function subscriptionIn(
@@ -92,7 +98,7 @@ async function subscriptionIn(
   if (bareOf(jid) !== visit.user) throw new StanzaError("forbidden");
   const node = await visit.open(name);
   const subscription = node.subscriptionOf(jid);
-  if (!subscription) throw pubsubError("unexpected-request", "not-subscribed");
+  if (!subscription) throw pubsubError("unexpected-request", "not-subscribed", { type: "cancel" });
   if (subid && subid !== subscription.subid) throw pubsubError("not-acceptable", "invalid-subid");
   return { node, subscription };
 }
@@ -105,9 +111,9 @@ function deliverIn(form: Form | undefined): boolean | undefined {
   }
 }
 
-function optionsForm(deliver: boolean): Element {
+function optionsForm(deliver: boolean, type: Form["type"] = "form"): Element {
   return buildForm({
-    type: "form",
+    type,
     namespace: NS_SUBSCRIBE_OPTIONS,
     fields: fillFields({ "pubsub#deliver": deliver }, OPTION_FIELDS),
   });

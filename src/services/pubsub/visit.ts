@@ -1,35 +1,37 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "../../contract/behaviour.js";
 import { message } from "../../stanza/builders.js";
-import { bareOf } from "../../stanza/jid.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
-import { type Element, xml } from "../../xml/element.js";
+import { type Child, type Element, xml } from "../../xml/element.js";
 import type { FormValues } from "../forms/build.js";
-import type { Call } from "../handler.js";
 import { PubsubNode } from "./node.js";
 import type { ServiceSettings } from "./options.js";
-import { NS_EVENT, pubsubError } from "./protocol.js";
-import type { PubsubStore, StoredNode } from "./store.js";
+import { checkLength, NS_EVENT, pubsubError } from "./protocol.js";
+import type { PubsubStore } from "./store.js";
 
 /** Someone else changed the node meanwhile. A verb saves before it does anything else, so it can be run again. */
 export class Overtaken extends Error {}
 
-/** One stanza's dealings with the service: who asks, and what the verbs have in common. */
+/** One request to the service: who asks, and the steps that the verbs share. */
 export class Visit {
   readonly settings: ServiceSettings;
   readonly store: PubsubStore;
   readonly ctx: Context;
   /** The asker's bare JID. */
   readonly user: string;
+  /** The service's own JID. */
   readonly #address: string | undefined;
 
-  constructor(settings: ServiceSettings, { via, stanza }: Call, ctx: Context) {
-    if (via.jid === undefined) throw new StanzaError("not-authorized", { text: "The request has no sender" });
+  constructor(
+    settings: ServiceSettings,
+    { user, address }: { user: string; address: string | undefined },
+    ctx: Context,
+  ) {
     this.settings = settings;
     this.store = settings.store;
     this.ctx = ctx;
-    this.user = bareOf(via.jid);
-    this.#address = stanza.attrs.to;
+    this.user = user;
+    this.#address = address;
   }
 
   async find(name: string | undefined): Promise<PubsubNode | undefined> {
@@ -53,37 +55,33 @@ export class Visit {
     return this.settings.creators(this.user) || this.settings.admins(this.user);
   }
 
-  create(name: string, configuration: FormValues): Promise<PubsubNode> {
-    return this.#save({
+  /** Returns a new node of the user's, which is not saved yet. */
+  draft(name: string, configuration: FormValues): PubsubNode {
+    checkLength("A node's name", name);
+    const stored = {
       name,
       revision: 1,
       creator: this.user,
       created: new Date().toISOString(),
       configuration: { ...this.settings.defaults, ...configuration },
-      affiliations: [{ jid: this.user, affiliation: "owner" }],
+      affiliations: [{ jid: this.user, affiliation: "owner" } as const],
       subscriptions: [],
-    });
+    };
+    return new PubsubNode(stored, this.settings);
   }
 
-  /** Subscriptions of those who lose their access end with it. */
-  change({ stored }: PubsubNode, changes: Partial<StoredNode>): Promise<PubsubNode> {
-    const next = new PubsubNode({ ...stored, ...changes, revision: stored.revision + 1 }, this.settings);
-    const subscriptions = next.stored.subscriptions.filter(({ jid }) => !next.barFor(bareOf(jid)));
-    return this.#save({ ...next.stored, subscriptions });
+  async save(node: PubsubNode): Promise<PubsubNode> {
+    if (!(await this.store.save(node.stored))) throw new Overtaken("the node keeps changing");
+    return node;
   }
 
-  notify(node: PubsubNode, happening: Element, audience: readonly string[] = node.audience): void {
+  notify(node: PubsubNode, happening: Element, audience: readonly string[] = node.audience, extra?: Element): void {
     const type = node.setting("notification_type") as "headline" | "normal";
     const event = xml("event", { xmlns: NS_EVENT }, happening);
-    for (const to of audience) this.tell(to, event, type);
+    for (const to of audience) this.tell(to, [event, extra], type);
   }
 
-  tell(to: string, payload: Element, type?: "headline" | "normal"): void {
-    this.ctx.send(message({ from: this.#address, to, type, id: randomUUID() }, payload));
-  }
-
-  async #save(stored: StoredNode): Promise<PubsubNode> {
-    if (!(await this.store.save(stored))) throw new Overtaken("the node keeps changing");
-    return new PubsubNode(stored, this.settings);
+  tell(to: string, content: Child, type?: "headline" | "normal"): void {
+    this.ctx.send(message({ from: this.#address, to, type, id: randomUUID() }, content));
   }
 }
