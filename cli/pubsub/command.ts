@@ -12,7 +12,10 @@ export class JpCommand extends Command {
   override parseOptions(given: string[]): ParseOptionsResult {
     const args = [...given];
     for (let at = 0; at < args.length && args[at] !== "--"; at++) {
-      const option = this.options.find(({ short, long }) => args[at] === short || args[at] === long);
+      // Older releases of jp spell some flags with an underscore.
+      const flag = args[at]?.replaceAll("_", "-");
+      const option = this.options.find(({ short, long }) => flag === short || flag === long);
+      if (option) args[at] = flag as string;
       const next = args[at + 1];
       if (!option) {
         if (this.registeredArguments.at(-1)?.variadic && !args[at]?.startsWith("-")) break;

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { messageOf } from "../../src/support/thrown.js";
-import { prettyXml } from "../../src/xml/pretty.js";
+import { writeXml } from "../../src/xml/write.js";
 import { example } from "./command.js";
 import { printRow } from "./output.js";
 import { readItem } from "./payload.js";
@@ -19,7 +19,8 @@ export function editCommand(parent: Command, entrance: Entrance): void {
       return entrance.enter(flags, async (scope) => {
         const id = await entrance.itemId(scope, flags);
         const [item] = id === undefined ? [] : await entrance.items(scope, { ...flags, item: [id], lastItem: false });
-        await edit(item?.payload ? `${prettyXml(item.payload)}\n` : "", async (edited) => {
+        // The payload is not indented, since any white space in the file is published with it.
+        await edit(item?.payload ? `${writeXml(item.payload)}\n` : "", async (edited) => {
           printRow(await scope.pubsub.publish(node, readItem(edited).payload, { id }));
         });
       });

@@ -1,8 +1,10 @@
 import { createRequire } from "node:module";
 import { type Command, InvalidArgumentError } from "commander";
 import { UsageError } from "../../src/files/usage-error.js";
+import { NS_PUBSUB } from "../../src/services/pubsub/protocol.js";
 import { messageOf } from "../../src/support/thrown.js";
-import { type Element, textOf } from "../../src/xml/element.js";
+import { type Element, textOf, withAttrs } from "../../src/xml/element.js";
+import { writeXml } from "../../src/xml/write.js";
 import { collectPair, type Pair } from "./command.js";
 
 /** An item on its way through the filters. `text` is its XML, or what `-k` has left of that. */
@@ -57,7 +59,7 @@ export class Filters {
         "this is true; it sees item, an ltx Element, and text",
         filter(byExpression),
       )
-      .option("-N, --namespace <prefix> <uri>", "a prefix for XPath", collectPair)
+      .option("-N, --namespace <prefix> <uri>", 'a prefix for XPath; "pubsub" is defined already', collectPair)
       .optionsGroup("Modifiers, for the filters after them; false turns one off:");
     for (const [flags, name, description] of modifiers) {
       command.option(`${flags} [boolean]`, description, modifier(name));
@@ -104,16 +106,25 @@ interface XPath {
   useNamespaces(prefixes: Record<string, string>): (path: string, node: unknown) => unknown;
 }
 
-/** `flags` is read late, since `-N` may follow the path. */
+/**
+ * As in jp, an `<item/>` is in the pubsub namespace. For a path that does not name that namespace it is in none, so that
+ * `/item` finds it too. `flags` is read late, since `-N` may follow the path.
+ */
 function byXPath(path: string, flags: { readonly namespace?: readonly Pair[] }): Test {
   const require = createRequire(import.meta.url);
   const { useNamespaces } = require("xpath") as XPath;
   const { DOMParser } = require("@xmldom/xmldom") as typeof import("@xmldom/xmldom");
   return ({ item }) => {
-    const { documentElement } = new DOMParser().parseFromString(item.toString(), "text/xml");
+    const prefixes: Record<string, string> = { pubsub: NS_PUBSUB, ...Object.fromEntries(flags.namespace ?? []) };
+    const used = path.replace(/"[^"]*"|'[^']*'/g, "").match(/[\p{L}_][\p{L}\d_.-]*(?=:[^:])/gu) ?? [];
+    const qualified =
+      used.some((prefix) => prefixes[prefix] === NS_PUBSUB) ||
+      (path.includes("namespace-uri") && path.includes(NS_PUBSUB));
+    const markup = writeXml(withAttrs(item, { xmlns: qualified ? NS_PUBSUB : undefined }));
+    const { documentElement } = new DOMParser().parseFromString(markup, "text/xml");
     let found: unknown;
     try {
-      found = useNamespaces(Object.fromEntries(flags.namespace ?? []))(path, documentElement);
+      found = useNamespaces(prefixes)(path, documentElement);
     } catch (error) {
       throw new UsageError(`the XPath ${path} fails (${messageOf(error)}); each prefix needs -N PREFIX URI`);
     }

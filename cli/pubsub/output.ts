@@ -1,13 +1,24 @@
 import { createInterface } from "node:readline";
 import { styleText } from "node:util";
 import { printable } from "../../src/support/log.js";
-import type { Element } from "../../src/xml/element.js";
-import { prettyXml } from "../../src/xml/pretty.js";
-import { printableLines } from "../exit.js";
+import { detached, type Element } from "../../src/xml/element.js";
+import { openingOf, prettyXml } from "../../src/xml/pretty.js";
+import { writeXml } from "../../src/xml/write.js";
 
+/** On a terminal it is indented for reading. Elsewhere a payload is left exactly as it is, to be published again. */
 export function printXml(element: Element): void {
-  const text = printableLines(prettyXml(element));
-  console.log(process.stdout.isTTY && process.stdout.hasColors() ? coloured(text) : text);
+  const { stdout } = process;
+  const written = stdout.isTTY ? prettyXml(element) : withExactPayloads(element, "");
+  // A character reference cannot steer a terminal, and reads back as the same text.
+  const text = written.replace(/[\x7f-\x9f]/g, (control) => `&#${control.charCodeAt(0)};`);
+  console.log(stdout.isTTY && stdout.hasColors() ? coloured(text) : text);
+}
+
+function withExactPayloads(element: Element, indent: string, isPayload = false): string {
+  const children = element.getChildElements();
+  if (isPayload || children.length === 0) return indent + writeXml(detached(element));
+  const lines = children.map((child) => withExactPayloads(child, `${indent}  `, !element.is("items")));
+  return [`${indent}${openingOf(element)}>`, ...lines, `${indent}</${element.name}>`].join("\n");
 }
 
 /** In written XML, every `<` begins a tag. */

@@ -13,7 +13,10 @@ export async function allItems(
 ): Promise<PubsubItem[]> {
   const found = new Map<string, PubsubItem>();
   for (let after: string | undefined; ; ) {
-    const { items, page } = await pubsub.items(node, { page: { max, after }, orderBy });
+    const { items, page } = await pubsub.items(node, {
+      page: { max: Number.isFinite(max) ? max : undefined, after },
+      orderBy,
+    });
     const before = found.size;
     for (const item of items) found.set(item.id, item);
     onPage?.(found.size, page?.count);

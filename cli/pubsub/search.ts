@@ -9,13 +9,12 @@ import { wholeNumber } from "../flags.js";
 import { example } from "./command.js";
 import { type Candidate, Filters } from "./filters.js";
 import { printXml } from "./output.js";
-import { allItems } from "./paging.js";
 import { itemText } from "./payload.js";
 import { pipeTo } from "./programs.js";
-import { Entrance, type Scope, type TargetFlags, targeted } from "./target.js";
+import { Entrance, itemCount, type Scope, type TargetFlags, targeted } from "./target.js";
 import { type Place, parseUri } from "./uri.js";
 
-type SearchFlags = TargetFlags & { readonly maxDepth: number };
+type SearchFlags = TargetFlags & { readonly maxDepth: number; readonly nodeMax?: number };
 
 /** `commandsFor` makes the pubsub commands anew, for `exec`. */
 export function searchCommand(parent: Command, entrance: Entrance, commandsFor: (entrance: Entrance) => Command): void {
@@ -29,6 +28,7 @@ export function searchCommand(parent: Command, entrance: Entrance, commandsFor: 
       "print (the default); exec and another pubsub command; or external and a program, which gets the item on its standard input",
     )
     .option("-D, --max-depth <depth>", "follow xmpp: links to other nodes this far", wholeNumber, 0)
+    .option("--node-max <count>", "the same as -M", itemCount)
     .passThroughOptions();
   const filters = new Filters(command);
 
@@ -61,7 +61,8 @@ async function* walk(session: Scope["session"], start: Place, flags: SearchFlags
   const queue: [Place, number][] = [[start, 0]];
   for (const [place, depth] of queue) {
     if (!isNew(place.service, place.node, place.ids ?? [])) continue;
-    const limits = { max: flags.max, maxItems: flags.maxItems, lastItem: depth === 0 && flags.lastItem };
+    const { max, maxItems = flags.nodeMax, orderBy, lastItem, after, before, index } = flags;
+    const limits = { max, maxItems, orderBy, ...(depth === 0 && { lastItem, after, before, index }) };
     const items = await itemsAt(new Entrance(session, place), limits).catch((error) => {
       if (depth === 0 || error instanceof LinkError) throw error;
       console.error(
@@ -78,9 +79,7 @@ async function* walk(session: Scope["session"], start: Place, flags: SearchFlags
   }
 }
 
-async function itemsAt(entrance: Entrance, limits: TargetFlags): Promise<PubsubItem[]> {
-  const chosen = entrance.place(limits).ids || limits.lastItem || (limits.max ?? limits.maxItems) !== undefined;
-  return entrance.enter(limits, (scope) =>
-    chosen ? entrance.items(scope, limits) : allItems(scope.pubsub, entrance.node(limits)),
-  );
+/** Returns all items, unless the flags choose some. */
+function itemsAt(entrance: Entrance, limits: TargetFlags): Promise<PubsubItem[]> {
+  return entrance.enter(limits, (scope) => entrance.items(scope, { ...limits, max: limits.max ?? itemCount("-1") }));
 }

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import type { XmppSession } from "../../claws/xmpp/index.js";
 import { UsageError } from "../../src/files/usage-error.js";
 import { type PubsubClient, pubsubClient } from "../../src/services/pubsub/client.js";
@@ -6,6 +6,7 @@ import type { PubsubItem } from "../../src/services/pubsub/protocol.js";
 import { bareOf, normaliseJid } from "../../src/stanza/jid.js";
 import { type AccountFlags, withAccount, withAccountFlags } from "../account.js";
 import { collect, wholeNumber } from "../flags.js";
+import { allItems } from "./paging.js";
 import { type Place, parseUri } from "./uri.js";
 
 export interface TargetFlags extends AccountFlags {
@@ -14,9 +15,16 @@ export interface TargetFlags extends AccountFlags {
   readonly pubsubUrl?: string;
   readonly item?: string[];
   readonly lastItem?: boolean;
+  /** These two are `Infinity` for all items. */
   readonly max?: number;
   readonly maxItems?: number;
+  readonly orderBy?: "creation" | "modification";
+  readonly after?: string;
+  readonly before?: string;
+  readonly index?: number;
 }
+
+const ALL = Number.POSITIVE_INFINITY;
 
 export interface Scope {
   readonly session: XmppSession;
@@ -55,14 +63,21 @@ export class Entrance {
     return this.#session ? run(this.#session) : withAccount(flags, run);
   }
 
-  /** The items that `-i`, `-L`, `-m` and `-M` choose. */
-  async items(
-    { pubsub }: Scope,
-    flags: TargetFlags & { readonly orderBy?: "creation" | "modification" },
-  ): Promise<PubsubItem[]> {
+  /** Returns the items that the flags choose. */
+  async items({ pubsub }: Scope, flags: TargetFlags): Promise<PubsubItem[]> {
+    const { orderBy, after, before, index } = flags;
+    const node = this.node(flags);
     const { ids = [] } = flags.lastItem ? {} : this.place(flags);
-    const max = flags.lastItem ? 1 : (flags.maxItems ?? flags.max);
-    const { items, page } = await pubsub.items(this.node(flags), { ids, max, orderBy: flags.orderBy });
+    const limit = flags.lastItem ? 1 : (flags.maxItems ?? flags.max);
+    const max = limit === ALL ? undefined : limit;
+    if ((after ?? before ?? index) !== undefined) {
+      const { items, page } = await pubsub.items(node, { ids, orderBy, page: { max, after, before, index } });
+      // Acting on all of a node's items, in place of one page, could change the wrong ones.
+      if (!page && items.length > 0) throw new Error("the service has no paging; leave out -a, -b and --index");
+      return items;
+    }
+    if (limit === ALL && ids.length === 0) return allItems(pubsub, node, { orderBy });
+    const { items, page } = await pubsub.items(node, { ids, max, orderBy });
     const missing = ids.find((id) => !items.some((item) => item.id === id));
     if (missing !== undefined && !page) throw new Error(`the node has no item "${missing}"`);
     if (items.length < Math.min(page?.count ?? 0, max ?? Number.POSITIVE_INFINITY) && ids.length === 0) {
@@ -94,8 +109,16 @@ export function targeted(parent: Command, name: string, reach: "node" | "item" |
     command.option("-i, --item <id>", "the item", collect).option("-L, --last-item", "the latest item");
   if (reach === "items") {
     command
-      .option("-m, --max <count>", "at most so many of the latest items", wholeNumber)
-      .option("-M, --max-items <count>", "the same", wholeNumber);
+      .option("-m, --max <count>", "at most so many of the latest items, or of a page; -1 for all", itemCount)
+      .option("-M, --max-items <count>", "the same", itemCount)
+      .option("-a, --after <id>", "the page after this item")
+      .option("-b, --before <id>", "the page before this item")
+      .option("--index <place>", "the page that begins here, counting from 0", wholeNumber)
+      .addOption(new Option("-o, --order-by <order>", "where the service can").choices(["creation", "modification"]));
   }
   return command;
+}
+
+export function itemCount(text: string): number {
+  return text === "-1" ? ALL : wholeNumber(text);
 }

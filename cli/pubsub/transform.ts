@@ -1,4 +1,5 @@
-import { type Command, Option } from "commander";
+import type { Command } from "commander";
+import { UsageError } from "../../src/files/usage-error.js";
 import type { PubsubClient } from "../../src/services/pubsub/client.js";
 import { buildItem, type PubsubItem } from "../../src/services/pubsub/protocol.js";
 import { printable } from "../../src/support/log.js";
@@ -14,7 +15,6 @@ interface TransformFlags extends TargetFlags {
   readonly apply?: boolean;
   readonly all?: boolean;
   readonly ignoreErrors?: boolean;
-  readonly orderBy?: "creation" | "modification";
 }
 
 type Outcome = "changed" | "deleted" | "skipped" | "failed";
@@ -30,11 +30,12 @@ export function transformCommand(parent: Command, entrance: Entrance): void {
     .argument("<program...>", "gets each item on its standard input")
     .option("--apply", "make the changes; without this they are only shown")
     .option("-A, --all", "page through all items; -m is then the size of a page")
-    .addOption(new Option("-o, --order-by <order>", "where the service can").choices(["creation", "modification"]))
     .option("-I, --ignore-errors", "go on past an item that fails")
     .passThroughOptions()
     .action((program: string[], flags: TransformFlags) => {
       const node = entrance.node(flags);
+      if (flags.all && (flags.after ?? flags.before ?? flags.index) !== undefined)
+        throw new UsageError("-A takes all items, so it cannot go with -a, -b or --index");
       return entrance.enter(flags, async (scope) => {
         const onPage = (read: number, of: number | undefined): void => tell(`Read ${read} of ${of ?? read} items`);
         const items = await (flags.all

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
-import { createRouter, xml } from "snatch-router";
+import { createRouter, parseXml, writeXml, xml } from "snatch-router";
 import { discovery, mux, pubsubClient, pubsubService } from "snatch-router/services";
 import { withXmppClient, xmppComponent } from "snatch-router/xmpp";
 import { expect, it } from "vitest";
@@ -115,6 +115,36 @@ for (const [whose, needed, startServer, service] of SERVICES) {
       expect((await begin("delete", ["-i", "a"], { input: "n\n" }).ended).code).toBe(1);
       await run("delete", ["-i", "b", "-f", "-N"]);
       expect(await stored()).toEqual({ a: "edited" });
+    });
+
+    it.runIf(whose === "Prosody's")("changes no white space in a payload that is edited or copied", async () => {
+      const { node, run, directly } = await nodeWith({});
+      const payload = '<div xmlns="urn:test"><p><b>un</b><i>believable</i></p><p><b>a</b> <i>b\tc\x7f</i></p></div>';
+      await directly((pubsub) => pubsub.publish(node, parseXml(payload), { id: "a" }));
+      await run("set", ["copy"], { input: await run("get") });
+      await run("edit", ["-i", "a"], { env: { EDITOR: "sed -i s/believable/real/" } });
+      const { items } = await directly((pubsub) => pubsub.items(node));
+      expect(Object.fromEntries(items.map((item) => [item.id, writeXml(item.payload)]))).toEqual({
+        a: payload.replace("believable", "real"),
+        copy: payload,
+      });
+    });
+
+    it.runIf(whose === "our own")("takes jp's XPaths, limits and spellings", async () => {
+      const { run, stored } = await nodeWith({ a: "1", b: "2", c: "3" });
+      const found = async (command, ...args) => idsIn(await run(command, args));
+      const prefix = ["-N", "ps", "http://jabber.org/protocol/pubsub"];
+      expect(
+        await Promise.all([
+          found("search", ...prefix, "-x", "/ps:item[@id='a']"),
+          found("search", "--node-max", "-1", "-x", "/item[@id='b']"),
+          found("get", "-M", "-1"),
+          found("get", "-m", "1", "-a", "a", "-o", "creation"),
+          found("transform", "--ignore_errors", "false"),
+        ]),
+      ).toEqual([["a"], ["b"], ["a", "b", "c"], ["b"], []]);
+      await run("search", ["-I", "-x", "/pubsub:item[@id='c']", "exec", "delete", "-f"]);
+      expect(await stored()).toEqual({ c: "3" });
     });
 
     it("watches, and leaves no subscription behind", async () => {
