@@ -7,6 +7,7 @@ interface StubFlags {
   readonly port: number;
   readonly httpPort?: number;
   readonly logLevel: string;
+  readonly logTraffic?: boolean;
   readonly host?: string;
   readonly domain?: string;
   readonly password?: string;
@@ -33,6 +34,7 @@ export function stubCommand(program: Command): void {
     .requiredOption("-p, --port <port>", "for clients and components; 0 picks a free one", wholeNumber)
     .option("-h, --http-port <port>", "for the API, WebSocket and BOSH", wholeNumber)
     .option("-l, --log-level <level>", "DEBUG, INFO, WARN or ERROR", level, "info")
+    .option("--log-traffic", "log every element in both directions, with secrets masked")
     .option("--host <address>", "where to listen; the API has no login (default: 127.0.0.1)")
     .option("--domain <domain>", "its own name (default: localhost)")
     .option("--password <text>", "every account's password and component's secret (default: password)")
@@ -52,6 +54,7 @@ export function stubCommand(program: Command): void {
 
 async function runStub({
   logLevel,
+  logTraffic,
   current,
   sasl,
   allowOrigin,
@@ -76,6 +79,7 @@ async function runStub({
     allowOrigins: allowOrigin,
     load,
     log,
+    logTraffic,
   });
   log.info({ port: stub.port, httpPort: stub.httpPort }, "ready");
   await interrupted();

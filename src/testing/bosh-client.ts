@@ -2,8 +2,9 @@ import { AssertionError } from "node:assert";
 import { BOSH_CONTENT_TYPE, boshBody, boshSessionRequest, firstRid } from "../stanza/bosh.js";
 import { iq } from "../stanza/builders.js";
 import { jid } from "../stanza/jid.js";
-import { NS_BIND, NS_SASL } from "../stanza/namespaces.js";
+import { NS_BIND, NS_SASL, NS_STREAM } from "../stanza/namespaces.js";
 import { SaslError } from "../stanza/sasl-error.js";
+import { StreamError } from "../stanza/stream-error.js";
 import { type Attributes, type Element, isElement, xml } from "../xml/element.js";
 import { TRUSTED } from "../xml/limits.js";
 import { parseXml } from "../xml/parse.js";
@@ -81,15 +82,15 @@ export function boshClient(url: string): BoshClient {
 
   /** A server may put its answer into a later response. */
   async function exchange(first: Promise<BoshResponse>, ...names: string[]): Promise<Element> {
-    for (
-      let response = await first;
-      response.body && response.body.attrs.type !== "terminate";
-      response = await request()
-    ) {
+    let response = await first;
+    for (; response.body && response.body.attrs.type !== "terminate"; response = await request()) {
       const index = history.elements.findIndex((element) => names.includes(element.getName()));
       if (index >= 0) return history.elements.splice(index, 1)[0] as Element;
     }
-    throw new Error("the server ended the BOSH session during the login");
+    const { status, body } = response;
+    const error = body?.getChild("error", NS_STREAM);
+    const reason = error ? StreamError.from(error).message : (body?.attrs.condition ?? `HTTP status ${status}`);
+    throw new Error(`the server ended the BOSH session during the login: ${reason}`);
   }
 
   const client: BoshClient = {

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { connect } from "node:net";
+import { text } from "node:stream/consumers";
 import { client, xml } from "@xmpp/client";
 import { component } from "@xmpp/component";
 import { boshClient } from "snatch-router/testing";
@@ -11,7 +12,7 @@ import { startProsody } from "../servers/prosody.js";
 import { slixmppUser } from "../servers/slixmpp.js";
 import { PASSWORD } from "../servers/xmpp.js";
 import { folderWith, snatch, succeed } from "../support/cli.js";
-import { stubForTest } from "../support/stub.js";
+import { refusing, stubForTest } from "../support/stub.js";
 import { until } from "../support/until.js";
 
 /** A bare socket that has opened a stream. */
@@ -65,6 +66,53 @@ it("ends the stream after a wrong legacy password", async () => {
   raw.socket.write(legacyLogin("wrong"));
   await once(raw.socket, "close");
   expect(raw.text).toMatch(/type="error".*<\/stream:stream>$/);
+});
+
+const sasl = (name, text = "", attrs = "") =>
+  `<${name} xmlns="urn:ietf:params:xml:ns:xmpp-sasl" ${attrs}>${text}</${name}>`;
+
+it.each([
+  ["PLAIN", sasl("response", btoa("\0mina\0password")), /<success/],
+  ["SCRAM-SHA-1", sasl("response", btoa("n,,n=mina,r=abc")), /<challenge[^>]*>cj1hYm/],
+  ["PLAIN", sasl("abort"), /<failure.*<aborted/],
+  ["PLAIN", sasl("response", "not Base64"), /<failure.*<incorrect-encoding/],
+  ["PLAIN", sasl("response", "="), /<failure.*<malformed-request/],
+])("asks for the response that %s has left out, and answers %s", async (mechanism, next, outcome) => {
+  const raw = await rawClient((await stubForTest()).port);
+  raw.socket.write(sasl("auth", "", `mechanism="${mechanism}"`));
+  await raw.sees(/<challenge|<failure/);
+  expect(raw.text).toMatch(/<challenge [^>]*\/>$/);
+  raw.socket.write(next);
+  await raw.sees(outcome);
+});
+
+it("opens its own stream before it reports a bad header", async () => {
+  const socket = connect((await stubForTest()).port, "127.0.0.1");
+  socket.write("<stream:stream <");
+  expect(await text(socket)).toMatch(/<stream:stream .*<not-well-formed.*<\/stream:stream>$/);
+});
+
+it("logs its traffic in both directions, without the password", async () => {
+  const lines = [];
+  const info = (fields, message) => message === "traffic" && lines.push(fields);
+  const stub = await stubForTest({
+    password: "hush",
+    logTraffic: true,
+    log: { info, debug() {}, warn() {}, error() {} },
+  });
+  const raw = await rawClient(stub.port);
+  raw.socket.write(legacyLogin("hush"));
+  await raw.sees(/type="result"/);
+  stub.send("<presence/><message/>");
+  stub.send("<password>hush");
+  expect(lines.slice(1)).toMatchObject([
+    { direction: "in", xml: expect.stringContaining("<password>***</password>") },
+    { direction: "out", xml: '<iq id="a" type="result"/>' },
+    { direction: "out", jid: "u@localhost/r", xml: "<presence/>" },
+    { direction: "out", xml: "<message/>" },
+    { direction: "out", malformedBytes: 14 },
+  ]);
+  expect(JSON.stringify(lines)).not.toContain("hush");
 });
 
 it("waits for stanzas, and tells the last from the rest", async () => {
@@ -144,6 +192,35 @@ describe("the BOSH client, on the stub", () => {
     });
     const { status, body } = await bosh.request({ rid: 1 });
     expect([status, body.attrs.condition]).toEqual([200, "item-not-found"]);
+  });
+
+  it("has an iq to a bare JID answered by the stub, not by the account's sessions", async () => {
+    const bosh = boshFor((await stubForTest()).client("bosh").url);
+    await bosh.login("mina@localhost", "password");
+    const ask = (id, xmlns) =>
+      bosh.send(`<iq type="get" id="${id}" to="Mina@localhost"><query xmlns="${xmlns}"/></iq>`);
+    ask("roster", "jabber:iq:roster");
+    ask("other", "urn:test");
+    expect((await bosh.expect('<iq id="roster"/>')).attrs.type).toBe("result");
+    await bosh.expect('<iq id="other" type="error"><error><service-unavailable/></error></iq>');
+    expect(bosh.received).toEqual([]);
+  });
+
+  it("hears of a stream error, even with no request open at the time", async () => {
+    const { url } = (await stubForTest()).client("bosh");
+    const [first, second] = [boshFor(url), boshFor(url)];
+    for (const bosh of [first, second]) await bosh.login("mina@localhost/same", "password", { manual: true });
+    const { body } = await first.request();
+    expect(body.attrs).toMatchObject({ type: "terminate", condition: "remote-stream-error" });
+    expect(body.getChild("error", "http://etherx.jabber.org/streams").getChild("conflict")).toBeDefined();
+    expect((await first.request()).body.attrs.condition).toBe("item-not-found");
+  });
+
+  it("says why a login was ended", async () => {
+    const stub = await stubForTest({ intercept: refusing("auth", ["policy-violation"]) });
+    await expect(boshFor(stub.client("bosh").url).login("mina@localhost", "password")).rejects.toThrow(
+      /policy-violation/,
+    );
   });
 
   it("meets the load that is set", async () => {

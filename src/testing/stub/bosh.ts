@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { ServerResponse } from "node:http";
 import { respond } from "../../http/respond.js";
 import { BOSH_CONTENT_TYPE, boshBody } from "../../stanza/bosh.js";
+import { NS_STREAM } from "../../stanza/namespaces.js";
 import { oncePerTick } from "../../support/tick-batch.js";
 import { type Attributes, clone, type Element } from "../../xml/element.js";
 import type { Hub } from "./hub.js";
@@ -57,7 +58,7 @@ class BoshSession implements Carrier {
   readonly #held: Request[] = [];
   #next: number;
   #waiting: string[] = [];
-  /** Those of the next response. */
+  /** The attributes of the next response. */
   #attrs: Attributes | undefined;
   #closed = false;
   readonly #wait: number;
@@ -88,6 +89,10 @@ class BoshSession implements Carrier {
     if (earlier && earlier.body.toString() === body.toString()) {
       if (earlier.answer === undefined) earlier.response = response;
       else reply(response, earlier.answer);
+    } else if (this.#closed) {
+      this.#held.push(request);
+      this.#answer();
+      this.#forget();
     } else if (earlier || rid < this.#next || rid >= (this.#held[0]?.rid ?? this.#next) + REQUESTS) {
       reply(response, terminal("item-not-found"));
       this.#peer.end();
@@ -104,11 +109,15 @@ class BoshSession implements Carrier {
     this.#flushSoon();
   }
 
-  close(): void {
+  /** A stream error is kept for the next request, if none is open (XEP-0206 §6). */
+  close(failed: boolean): void {
+    if (this.#closed) return;
+    const unheard = failed && this.#held.length === 0;
     this.#closed = true;
-    this.#attrs = { type: "terminate" };
+    this.#attrs = { type: "terminate", ...(failed && { condition: "remote-stream-error", "xmlns:stream": NS_STREAM }) };
     this.#flush();
-    this.#forget();
+    if (unheard) setTimeout(this.#forget, INACTIVITY * 1000).unref();
+    else this.#forget();
   }
 
   /** Cuts the open requests. The session goes on, as BOSH intends. */
@@ -119,7 +128,7 @@ class BoshSession implements Carrier {
   #read(request: Request): void {
     const { attrs } = request.body;
     this.#held.push(request);
-    if (!attrs.sid || attrs["xmpp:restart"] === "true") this.#peer.opened(request.body);
+    if (!attrs.sid || ["true", "1"].includes(attrs["xmpp:restart"])) this.#peer.opened(request.body);
     for (const child of request.body.getChildElements()) this.#peer.take(clone(child));
     if (attrs.type === "terminate") this.#peer.end();
     this.#flushSoon();

@@ -1,4 +1,4 @@
-import { resultFor } from "../../stanza/builders.js";
+import { errorFor, resultFor } from "../../stanza/builders.js";
 import { bareOf, domainOf, normaliseJid } from "../../stanza/jid.js";
 import { NS_PING, NS_ROSTER, NS_SESSION } from "../../stanza/namespaces.js";
 import type { Element } from "../../xml/element.js";
@@ -45,20 +45,29 @@ export class Hub {
     for (const reply of replies) sender.send(reply);
     const { to, from = sender.jid } = stanza.attrs;
     const stamped = withAttrs(stanza, { from: sender.kind === "component" ? from : sender.jid });
-    const addressees = this.#at(to);
+    const sessions = this.#at(to);
+    // RFC 6120 §10.5.3.2: the server answers an iq to a bare JID itself, on the account's behalf.
+    const forAccount =
+      stanza.name === "iq" && sessions.some(({ kind, jid }) => kind !== "component" && jid !== normaliseJid(to));
+    const addressees = forAccount ? [] : sessions;
     for (const peer of addressees) peer.send(stamped);
     if (addressees.length > 0 || replies.length > 0 || this.#serve(stamped, sender)) return;
+    if (forAccount) {
+      if (isQuestion(stanza) && sender.kind !== "legacy") sender.send(errorFor(stamped, "service-unavailable"));
+      return;
+    }
     const echo = withAttrs(stanza, { from: to ?? sender.domain, to: from });
     for (let count = 0; count < this.settings.load.echo; count++) sender.send(echo);
   }
 
-  /** What a client of today needs answered to get through its login. One that logs in as for Stabber is told nothing. */
+  /** Answers the requests that clients make as they log in. As in Stabber, a legacy login gets no such answers. */
   #serve(request: Element, sender: Session): boolean {
     const { roster } = this.settings.load;
-    const { type, to } = request.attrs;
+    const { type } = request.attrs;
+    const to = normaliseJid(request.attrs.to) ?? request.attrs.to;
     const namespace = request.getChildElements()[0]?.attrs.xmlns;
     const forServer = to === undefined || to === sender.domain || to === bareOf(sender.jid ?? "");
-    const asked = request.name === "iq" && (type === "get" || type === "set") && forServer;
+    const asked = isQuestion(request) && forServer;
     const wantsRoster = namespace === NS_ROSTER && type === "get";
     const served =
       sender.kind === "client"
@@ -76,6 +85,10 @@ export class Hub {
         jid !== undefined && (kind === "component" ? domainOf(to) === jid : to === jid || to === bareOf(jid)),
     );
   }
+}
+
+function isQuestion({ name, attrs }: Element): boolean {
+  return name === "iq" && (attrs.type === "get" || attrs.type === "set");
 }
 
 function addresseeOf(markup: string): string | undefined {

@@ -3,7 +3,7 @@ import { scramFields, scramProofs } from "../../net/scram.js";
 import { resultFor } from "../../stanza/builders.js";
 import { normaliseJid } from "../../stanza/jid.js";
 import { NS_BIND, NS_LEGACY_AUTH, NS_SASL } from "../../stanza/namespaces.js";
-import { SaslError } from "../../stanza/sasl-error.js";
+import { type SaslCondition, SaslError } from "../../stanza/sasl-error.js";
 import { type Element, xml } from "../../xml/element.js";
 import type { StubSettings } from "./options.js";
 import type { Session } from "./session.js";
@@ -27,10 +27,10 @@ export class Login {
 
   /** True if the element was a step of the login. */
   take(element: Element): boolean {
-    const data = (): string => Buffer.from(element.getText(), "base64").toString();
     if (element.is("handshake")) this.#handshake(element.getText());
-    else if (element.is("auth", NS_SASL)) this.#start(element.attrs.mechanism, data());
-    else if (element.is("response", NS_SASL)) this.#onResponse?.(data());
+    else if (element.is("auth", NS_SASL)) this.#start(element.attrs.mechanism, element.getText().trim());
+    else if (element.is("response", NS_SASL)) this.#respond(element.getText().trim());
+    else if (element.is("abort", NS_SASL)) this.#fail("aborted");
     else if (this.user !== undefined && element.getChild("bind", NS_BIND)) this.#bind(element);
     else if (element.getChildElements().some(({ attrs }) => attrs.xmlns === NS_LEGACY_AUTH)) this.#legacy(element);
     else return false;
@@ -52,15 +52,34 @@ export class Login {
     }
   }
 
-  #start(mechanism: string, data: string): void {
-    const { mechanisms, password } = this.#settings;
+  #start(mechanism: string, initial: string): void {
+    const { mechanisms } = this.#settings;
     if (mechanisms.length === 0) return;
-    const [, user = "", given] = data.split("\0");
-    if (!mechanisms.some((offered) => offered === mechanism))
-      this.#peer.send(new SaslError("invalid-mechanism").toElement());
-    else if (mechanism === "ANONYMOUS") this.#conclude(randomUUID());
-    else if (mechanism === "PLAIN") this.#conclude(given === password ? user : undefined);
-    else this.#scram(mechanism.endsWith("256") ? "sha256" : "sha1", data.replace(/^[^,]*,[^,]*,/, ""));
+    this.#onResponse = (data) => {
+      if (mechanism === "ANONYMOUS") this.#conclude(randomUUID());
+      else if (mechanism === "PLAIN") this.#plain(data);
+      else this.#scram(mechanism.endsWith("256") ? "sha256" : "sha1", data.replace(/^[^,]*,[^,]*,/, ""));
+    };
+    if (!mechanisms.some((offered) => offered === mechanism)) this.#fail("invalid-mechanism");
+    // RFC 4422 §5: a client that has sent no initial response is asked for one, with an empty challenge.
+    else if (initial === "" && mechanism !== "ANONYMOUS") this.#peer.send(xml("challenge", { xmlns: NS_SASL }));
+    else this.#respond(initial);
+  }
+
+  /** A lone `=` stands for a response of no bytes (RFC 6120 §6.4.2). */
+  #respond(base64: string): void {
+    const take = this.#onResponse;
+    this.#onResponse = undefined;
+    if (!take) this.#fail("malformed-request");
+    else if (!/^[A-Za-z0-9+/]*={0,2}$/.test(base64)) this.#fail("incorrect-encoding");
+    else take(Buffer.from(base64, "base64").toString());
+  }
+
+  /** RFC 4616 §2. */
+  #plain(data: string): void {
+    const [, user, password] = data.split("\0");
+    if (!user || password === undefined) this.#fail("malformed-request");
+    else this.#conclude(password === this.#settings.password ? user : undefined);
   }
 
   #scram(hash: "sha1" | "sha256", first: string): void {
@@ -77,11 +96,16 @@ export class Login {
 
   #conclude(user: string | undefined, data = ""): void {
     this.user = user;
-    if (user === undefined) this.#peer.send(new SaslError("not-authorized").toElement());
+    if (user === undefined) this.#fail("not-authorized");
     else {
       this.#peer.restart();
       this.#peer.send(xml("success", { xmlns: NS_SASL }, Buffer.from(data).toString("base64")));
     }
+  }
+
+  #fail(condition: SaslCondition): void {
+    this.#onResponse = undefined;
+    this.#peer.send(new SaslError(condition).toElement());
   }
 
   #bind(request: Element): void {

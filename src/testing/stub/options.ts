@@ -19,6 +19,8 @@ export const stubOptions = listenerOptions.extend({
     .array(z.enum(["SCRAM-SHA-256", "SCRAM-SHA-1", "PLAIN", "ANONYMOUS"]))
     .default(["SCRAM-SHA-256", "SCRAM-SHA-1", "PLAIN"]),
   tls: tlsFiles.optional(),
+  /** Logs every element in both directions, with secrets masked. */
+  logTraffic: z.boolean().default(false),
   /** How long `received` and `waitFor` wait. */
   timeout: duration.prefault("10s"),
   load: z

@@ -1,4 +1,3 @@
-import { masked } from "../../net/traffic-log.js";
 import { isStanzaKind } from "../../stanza/head.js";
 import { NS_BIND, NS_CLIENT, NS_COMPONENT, NS_SASL, NS_STREAM, NS_TLS } from "../../stanza/namespaces.js";
 import { type StreamCondition, StreamError } from "../../stanza/stream-error.js";
@@ -9,6 +8,7 @@ import type { Hub } from "./hub.js";
 import { Login, STREAM_ID } from "./login.js";
 import type { StubPeer } from "./options.js";
 import type { Session } from "./session.js";
+import { logReceived, logWritten } from "./traffic.js";
 
 /** One transport's way of carrying a stream. */
 export interface Carrier {
@@ -18,7 +18,8 @@ export interface Carrier {
   restart?(): void;
   /** Set for as long as it can be done. */
   startTls?: () => void;
-  close(): void;
+  /** `failed` says that a stream error has just been written. */
+  close(failed: boolean): void;
   cut(): void;
 }
 
@@ -31,6 +32,7 @@ export class Peer implements Session, StubPeer {
   readonly carrier: Carrier;
   readonly #hub: Hub;
   readonly #login: Login;
+  #headerSent = false;
 
   constructor(hub: Hub, carrier: Carrier) {
     this.#hub = hub;
@@ -45,10 +47,7 @@ export class Peer implements Session, StubPeer {
     const component = attrs.xmlns === NS_COMPONENT;
     faults.incoming(() => {
       this.domain = attrs.to ?? this.domain;
-      const own = component ? { xmlns: NS_COMPONENT } : { "xml:lang": "en", version: "1.0", xmlns: NS_CLIENT };
-      faults.outgoing(() =>
-        this.carrier.header({ from: this.domain, id: STREAM_ID, ...own } as Record<string, string>),
-      );
+      this.#sendHeader(component);
       if (!component) this.send(`<stream:features xmlns:stream="${NS_STREAM}">${this.#features()}</stream:features>`);
     });
   }
@@ -57,7 +56,7 @@ export class Peer implements Session, StubPeer {
     const hub = this.#hub;
     const element = stanzaFrom(received);
     hub.faults.incoming(() => {
-      hub.settings.log?.debug({ from: this.jid, xml: masked(element).toString() }, "received");
+      logReceived(hub.settings, this.jid, element);
       hub.history.record(element);
       if (hub.settings.intercept?.(element, this) === true || this.#login.take(element)) return;
       if (element.is("starttls", NS_TLS)) hub.faults.outgoing(() => this.carrier.startTls?.());
@@ -67,16 +66,22 @@ export class Peer implements Session, StubPeer {
 
   send(markup: string | Element): void {
     const text = isElement(markup) ? writeXml(markup) : markup;
-    this.#hub.faults.outgoing(() => this.carrier.write(text));
+    this.#hub.faults.outgoing(() => {
+      logWritten(this.#hub.settings, this.jid, text);
+      this.carrier.write(text);
+    });
   }
 
   end(condition?: string): void {
+    // RFC 6120 §4.9.1.2: a stream error needs a stream, even where the peer's header was the mistake.
+    if (condition && !this.#headerSent) this.#sendHeader(false);
     if (condition) this.send(new StreamError(condition as StreamCondition).toElement());
-    this.#hub.faults.outgoing(() => this.carrier.close());
+    this.#hub.faults.outgoing(() => this.carrier.close(Boolean(condition)));
     this.gone();
   }
 
   restart(): void {
+    this.#headerSent = false;
     this.carrier.restart?.();
   }
 
@@ -93,6 +98,13 @@ export class Peer implements Session, StubPeer {
 
   gone(): void {
     this.#hub.peers.delete(this);
+  }
+
+  #sendHeader(component: boolean): void {
+    const own = component ? { xmlns: NS_COMPONENT } : { "xml:lang": "en", version: "1.0", xmlns: NS_CLIENT };
+    const attrs = { from: this.domain, id: STREAM_ID, ...own } as Record<string, string>;
+    this.#headerSent = true;
+    this.#hub.faults.outgoing(() => this.carrier.header(attrs));
   }
 
   #features(): string {

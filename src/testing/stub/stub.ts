@@ -5,7 +5,7 @@ import { TimeoutError } from "../../contract/errors.js";
 import { listen } from "../../http/listener.js";
 import { explainListening } from "../../net/listening.js";
 import { silent } from "../../support/log.js";
-import { parseOptions } from "../../support/parse-options.js";
+import { OptionsError, parseOptions } from "../../support/parse-options.js";
 import { type Element, isElement } from "../../xml/element.js";
 import { writeXml } from "../../xml/write.js";
 import { CLASSIC, CURRENT, fitsGlob } from "../match/dialects.js";
@@ -30,6 +30,7 @@ import { serveWebSocket } from "./websocket.js";
 export async function startStub({ intercept, features, log, ...options }: StubOptions = {}): Promise<Stub> {
   const hub = new Hub({ ...parseOptions(stubOptions, options, "startStub"), intercept, features, log });
   const { settings } = hub;
+  if (settings.logTraffic && !log) throw new OptionsError('startStub: logTraffic needs a "log", such as console');
   const abort = new AbortController();
   const { signal } = abort;
   const sockets = new Set<{ destroy(): void }>();
