@@ -17,6 +17,14 @@ export const LOOSE: Dialect = {
   text: when((wanted, actual) => isBlank(wanted) || starred(wanted, actual)),
 };
 
+/** Nothing is a wildcard, and only the order is free. */
+export const EXACT: Dialect = {
+  extras: false,
+  sharing: false,
+  attribute: when((wanted, actual) => wanted === actual),
+  text: when((wanted, actual) => wanted === actual),
+};
+
 /** Stabber's until 2026: exact, but for an attribute that is a lone `*` on either side. */
 export const CLASSIC: Dialect = {
   extras: false,

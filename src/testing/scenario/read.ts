@@ -1,10 +1,9 @@
 import { readText } from "../../files/text-file.js";
 import { UsageError } from "../../files/usage-error.js";
 import { attr, cleanSpaces, type Element, textOf } from "../../xml/element.js";
-import { quote, XmlError } from "../../xml/error.js";
-import { parseXml } from "../../xml/parse.js";
-import { StreamParser } from "../../xml/stream-parser.js";
+import { quote } from "../../xml/error.js";
 import { placeholderOf } from "../match/dialects.js";
+import { parseFile } from "./xml-file.js";
 
 /** `line` is where it starts in the file. */
 export type Action = { readonly line: number } & (
@@ -48,12 +47,7 @@ class ScenarioFile {
   constructor(file: string) {
     const text = readText(file);
     this.#file = file;
-    try {
-      this.#root = cleanSpaces(parseXml(text, { maxSize: Number.POSITIVE_INFINITY }));
-    } catch (cause) {
-      if (!(cause instanceof XmlError)) throw cause;
-      throw new UsageError(`${file}:${lineOfFault(text)}: ${cause.message}`, { cause });
-    }
+    this.#root = cleanSpaces(parseFile(file, text));
     const lines = startTagLines(text);
     const visit = (element: Element): void => {
       this.#lines.set(element, lines[this.#lines.size] ?? 1);
@@ -167,17 +161,4 @@ function startTagLines(text: string): number[] {
     else line += token.split("\n").length - 1;
   }
   return lines;
-}
-
-function lineOfFault(text: string): number {
-  const parser = new StreamParser({ element() {}, skipped() {} });
-  const lines = text.trimEnd().split(/(?<=\n)/);
-  for (const [index, line] of lines.entries()) {
-    try {
-      parser.write(Buffer.from(line));
-    } catch {
-      return index + 1;
-    }
-  }
-  return lines.length;
 }
