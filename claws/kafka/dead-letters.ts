@@ -3,41 +3,61 @@ import {
   DEAD_LETTER_HEADERS,
   type DeadLetterPass,
   deadLetterPlaces,
-  headersAsText,
-  withoutDeadLetterHeaders,
+  TimeoutError,
+  within,
 } from "../../src/claw-kit/index.js";
-import { Client } from "./driver/client.js";
-import { deleteBefore, scan } from "./driver/scan.js";
+import { ownHeadersOf } from "./dead-letter-writer.js";
+import { deleteBefore } from "./driver/admin.js";
+import { Cluster } from "./driver/cluster.js";
+import { loginOf } from "./driver/login.js";
+import { Producer } from "./driver/producer.js";
+import { scan } from "./driver/scan.js";
 import { type KafkaOptions, kafkaOptions, topicsOf } from "./options.js";
-import { Writer } from "./writer.js";
+import type { Fetched } from "./wire/read-batches.js";
 
 export async function passOverDeadLetters(input: KafkaOptions, host: ClawHost, pass: DeadLetterPass): Promise<void> {
   const options = kafkaOptions.parse(input);
-  const client = new Client(host, options);
-  const existing = await client.topics();
-  const writer = new Writer({ produce: await client.producer(), topics: () => client.topics() }, host, existing);
+  const cluster = new Cluster(host, options, loginOf(options));
+  const producer = new Producer(cluster);
+  const places = deadLetterPlaces(topicsOf(options), options.deadLetter);
+  await cluster.lookUp([...places.keys()]);
 
-  for (const [place, fallback] of deadLetterPlaces(topicsOf(options), options.deadLetter)) {
-    if (!existing.includes(place) || pass.left === 0) continue;
-    await scan(client, place, async (fetched, partition) => {
-      const records = fetched.slice(0, pass.left);
-      const last = records.at(-1);
-      if (pass.replay && last) {
-        await Promise.all(
-          records.map(({ key, value, headers }) =>
-            writer.write({
-              topic: String(headers?.[DEAD_LETTER_HEADERS.source] ?? fallback),
-              key,
-              value,
-              headers: withoutDeadLetterHeaders(headers),
-            }),
-          ),
-        );
-        await deleteBefore(client, { topic: place, partition, offset: String(BigInt(last.offset) + 1n) });
-      }
-      for (const { value, headers } of records)
-        pass.report({ place, payload: value ?? Buffer.alloc(0), headers: headersAsText(headers) });
-      return pass.left > 0;
+  async function sendBack(records: readonly Fetched[], fallback: string): Promise<void> {
+    const writes = records.map((record) => {
+      const topic = headersAsText(record)[DEAD_LETTER_HEADERS.source] ?? fallback;
+      return producer.write({ topic, key: record.key, value: record.value, headers: ownHeadersOf(record) });
     });
+    if (await within(options.timeout, Promise.all(writes))) return;
+    throw new TimeoutError(`the replayed records were not confirmed within ${options.timeout} ms, and so are kept`);
   }
+
+  for (const [topic, fallback] of places) {
+    if (cluster.isMissing(topic)) continue;
+    for (const partition of cluster.leadersOf(topic, "Read").keys()) {
+      if (pass.left === 0) return;
+      // Deleting nothing shows a missing right before any record is sent back.
+      if (pass.replay) await deleteBefore(cluster, { topic, partition, offset: 0 });
+      for await (const fetched of scan(cluster, { topic, partition })) {
+        const records = fetched.slice(0, pass.left);
+        const last = records.at(-1);
+        if (pass.replay && last) {
+          await sendBack(records, fallback);
+          await deleteBefore(cluster, { topic, partition, offset: last.offset + 1 });
+        }
+        for (const record of records) {
+          pass.report({ place: topic, payload: record.value ?? Buffer.alloc(0), headers: headersAsText(record) });
+        }
+        if (pass.left === 0) return;
+      }
+    }
+  }
+}
+
+/** The values of a repeated header are joined with commas. */
+function headersAsText(record: Fetched): Record<string, string> {
+  const headers = new Map<string, string>();
+  record.addHeadersTo({
+    addHeader: (name, value) => headers.set(name, headers.has(name) ? `${headers.get(name)},${value}` : value),
+  });
+  return Object.fromEntries(headers);
 }

@@ -1,10 +1,17 @@
-import { type Claw, deadLetterPlace, parseOptions, settingsOf } from "../../src/claw-kit/index.js";
-import { Client } from "./driver/client.js";
-import { joinGroup } from "./driver/group.js";
+import { type Claw, type Link, parseOptions, settingsOf, within } from "../../src/claw-kit/index.js";
+import { DeadLetterWriter } from "./dead-letter-writer.js";
+import { Cluster } from "./driver/cluster.js";
+import { addressAsText } from "./driver/connection.js";
+import type { GroupMemory } from "./driver/group.js";
+import { loginOf } from "./driver/login.js";
+import { Producer } from "./driver/producer.js";
 import { type KafkaOptions, kafkaOptions, topicsOf } from "./options.js";
 import { Reader } from "./reader.js";
-import { recordOf } from "./records.js";
-import { Writer } from "./writer.js";
+import { recordOf, topicOf } from "./records.js";
+import { checkSetup, prepareTopics } from "./topics.js";
+
+/** How long the first link waits for the group, so that a refusal to join usually fails the start. No later one does. */
+const FIRST_JOIN = 2000;
 
 /**
  * A claw for Apache Kafka.
@@ -12,31 +19,45 @@ import { Writer } from "./writer.js";
  */
 export function kafka(input: KafkaOptions): Claw {
   const options = parseOptions(kafkaOptions, input, "kafka");
-  const sources = topicsOf(options);
-  const deadLetters = sources.map((topic) => options.deadLetter ?? deadLetterPlace(topic));
-  const needed = [...new Set([...sources, ...deadLetters, ...(options.publish ? [options.publish] : [])])];
+  const [inbox] = topicsOf(options);
+  const login = loginOf(options);
+  let memory: GroupMemory | undefined;
+
+  async function startReading(cluster: Cluster, producer: Producer): Promise<Reader> {
+    const isFirst = memory === undefined;
+    memory ??= { memberId: "" };
+    const reader = new Reader(cluster, memory, new DeadLetterWriter(cluster, producer));
+    await reader.group.start();
+    if (isFirst) await within(FIRST_JOIN, reader.group.joined);
+    cluster.host.signal.throwIfAborted();
+    return reader;
+  }
+
   return {
     type: "kafka",
     guarantees: { redelivers: true, confirms: true, ordered: true },
     format: options.format,
     settings: settingsOf(options),
-    async open(host) {
-      const client = new Client(host, options);
-      const existing = await client.topics();
-      await client.create(
-        needed.filter((topic) => !existing.includes(topic)),
-        deadLetters,
-      );
-      const cluster = { produce: await client.producer(), topics: () => client.topics() };
-      const writer = new Writer(cluster, host, [...existing, ...needed]);
-      const reader = new Reader(host, options, writer);
-      if (sources.length > 0) reader.membership = await joinGroup(client, reader);
+    async open(host): Promise<Link> {
+      const cluster = new Cluster(host, options, login);
+      await (host.checking ? checkSetup(cluster) : prepareTopics(cluster));
+      const producer = new Producer(cluster);
+      const reader = inbox === undefined || host.checking ? undefined : await startReading(cluster, producer);
       return {
-        send: (message) => writer.write(recordOf(message, options, sources[0])),
-        pause: () => reader.window.pause(),
-        resume: () => reader.window.resume(),
-        readPastPrefetch: (on) => reader.window.readPastPrefetch(on),
-        close: () => reader.close(),
+        send: (message) => producer.write(recordOf(message, options, inbox)),
+        destinationOf: (message) => topicOf(message, options) ?? "",
+        pause: () => reader?.window.pause(),
+        resume: () => reader?.window.resume(),
+        readPastPrefetch: (on) => reader?.window.readPastPrefetch(on),
+        status: () => ({
+          transport: options.tls ? "tls" : "tcp",
+          peer: cluster.brokers.map(addressAsText).sort().join(),
+        }),
+        async close() {
+          if (!reader || host.signal.aborted) return;
+          memory = undefined;
+          await reader.close();
+        },
       };
     },
   };

@@ -1,122 +1,146 @@
 import {
-  type ClawHost,
+  backoff,
   type Failure,
   messageOf,
   PrefetchWindow,
   type Receipt,
   within,
+  type XmlLimits,
 } from "../../src/claw-kit/index.js";
-import type { Fetched, FetchedBatch, GroupEvents, Membership } from "./driver/types.js";
-import type { ResolvedKafkaOptions } from "./options.js";
-import { Progress } from "./progress.js";
-import { deadLetterOf, incomingOf } from "./records.js";
-import type { Writer } from "./writer.js";
+import type { DeadLetterWriter } from "./dead-letter-writer.js";
+import type { Cluster } from "./driver/cluster.js";
+import type { Cursor, Unsettled } from "./driver/cursor.js";
+import { Fetcher, type RecordSink } from "./driver/fetcher.js";
+import { Group, type GroupMemory } from "./driver/group.js";
+import { incomingOf } from "./records.js";
+import type { Fetched } from "./wire/read-batches.js";
 
 /** Offsets are committed this long after a record finishes, so that one request covers many. */
 const COMMIT_DELAY = 100;
+const COMMIT_RETRIES = { min: COMMIT_DELAY, max: 2000 };
+const LONGEST_CLOSE = 5000;
 
 /** Hands fetched records to the router, and commits the offsets below which all are finished. */
-export class Reader implements GroupEvents {
+export class Reader implements RecordSink {
   readonly window: PrefetchWindow;
-  membership: Membership | undefined;
-  readonly #host: ClawHost;
-  readonly #options: ResolvedKafkaOptions;
-  readonly #writer: Writer;
-  readonly #partitions = new Map<string, Progress>();
+  readonly group: Group;
+  readonly deadLetters: DeadLetterWriter;
+  readonly #cluster: Cluster;
+  readonly #fetcher: Fetcher;
+  readonly #trimLimits: XmlLimits | undefined;
   #commitTimer: NodeJS.Timeout | undefined;
   #committing: Promise<void> = Promise.resolve();
+  #failedCommits = 0;
 
-  constructor(host: ClawHost, options: ResolvedKafkaOptions, writer: Writer) {
-    this.#host = host;
-    this.#options = options;
-    this.#writer = writer;
+  constructor(cluster: Cluster, memory: GroupMemory, deadLetters: DeadLetterWriter) {
+    const { host, options } = cluster;
     this.window = new PrefetchWindow(options.prefetch, host.signal);
+    this.deadLetters = deadLetters;
+    this.#cluster = cluster;
+    this.#trimLimits = options.trimmed && options.format === "xml" ? host.limits : undefined;
+    this.#fetcher = new Fetcher(cluster, this);
+    this.group = new Group(cluster, memory, {
+      setReading: (on) => this.#fetcher.setReading(on),
+      commit: () => this.#commit(),
+      revokeAll: () => this.#fetcher.assign([], []),
+      assigned: (partitions, committed) => {
+        this.#fetcher.assign(partitions, committed);
+        this.#commitSoon();
+      },
+    });
     host.signal.addEventListener("abort", () => clearTimeout(this.#commitTimer));
   }
 
-  async batch({ topic, partition, records, heartbeat }: FetchedBatch): Promise<void> {
-    const { window } = this;
-    const key = `${topic} ${partition}`;
-    const progress = this.#partitions.get(key) ?? new Progress(topic, partition);
-    this.#partitions.set(key, progress);
-    const trimLimits = this.#options.trimmed && this.#options.format === "xml" ? this.#host.limits : undefined;
-    for (const record of records) {
-      while (window.free === 0 && !window.closed) {
-        await within(this.#options.sessionTimeout / 8, window.whenFree());
-        await heartbeat();
-      }
-      if (window.closed) return;
-      window.take();
-      progress.begin(record.offset);
-      this.#host.receive(incomingOf(record, topic, new RecordReceipt(this, record, progress), trimLimits));
-    }
+  take(record: Fetched, cursor: Cursor): void {
+    const receipt = new RecordReceipt(this, record, cursor);
+    const incoming = incomingOf(record, cursor, receipt, this.#trimLimits);
+    this.window.take();
+    cursor.begin(receipt);
+    this.#cluster.host.receive(incoming);
   }
 
-  rebalancing(): void {
-    void this.#commit();
+  skipped(): void {
+    this.#commitSoon();
   }
 
-  joined(): void {
-    for (const progress of this.#partitions.values()) progress.revoked = true;
-    this.#partitions.clear();
+  finished(): void {
+    this.window.release();
+    this.#commitSoon();
   }
 
   async close(): Promise<void> {
+    const { host, options } = this.#cluster;
     this.window.close();
-    await this.#commit();
-    await this.membership?.leave();
+    const leaving = this.group
+      .leave()
+      .catch((error) => host.log.debug({ reason: messageOf(error) }, "the group was not left"));
+    await within(Math.min(options.timeout, LONGEST_CLOSE), leaving);
+    if (this.#due().length > 0) host.log.warn("offsets were not committed, so some finished records will come again");
   }
 
-  finished(record: Fetched, progress: Progress): void {
-    progress.finish(record.offset);
-    this.window.release();
-    if (!this.window.closed) this.#commitTimer ??= setTimeout(() => void this.#commit(), COMMIT_DELAY);
+  /** The timer stays set until its commit has ended, so that commits do not pile up behind a slow one. */
+  #commitSoon(): void {
+    if (this.#commitTimer || this.window.closed) return;
+    const commit = async (): Promise<void> => {
+      await this.#commit();
+      this.#commitTimer = undefined;
+      if (this.#due().length > 0) this.#commitSoon();
+    };
+    const delay = this.#failedCommits > 0 ? backoff(this.#failedCommits, COMMIT_RETRIES) : COMMIT_DELAY;
+    this.#commitTimer = setTimeout(commit, delay);
   }
 
-  deadLetter(record: Fetched, topic: string, failure: Failure): Promise<void> {
-    return this.#writer.write(deadLetterOf(record, topic, failure, this.#options));
+  #due() {
+    return [...this.#fetcher.cursors.values()]
+      .filter(({ finishedBelow, committed }) => finishedBelow > committed)
+      .map((cursor) => ({ cursor, topic: cursor.topic, partition: cursor.partition, offset: cursor.finishedBelow }));
   }
 
   /** One that fails costs only repeats: the next covers it, or the records come again. */
   #commit(): Promise<void> {
-    clearTimeout(this.#commitTimer);
-    this.#commitTimer = undefined;
-    this.#committing = this.#committing
-      .then(async () => {
-        const due = [...this.#partitions.values()].flatMap((progress) => {
-          const position = progress.due();
-          return position ? [{ progress, position }] : [];
-        });
-        if (due.length === 0 || !this.membership) return;
-        await this.membership.commit(due.map(({ position }) => position));
-        for (const { progress, position } of due) progress.committed(position);
-      })
-      .catch((error) => this.#host.log.warn({ reason: messageOf(error) }, "offsets were not committed"));
+    const { stalls } = this.#cluster;
+    this.#committing = this.#committing.then(async () => {
+      const [due, since] = [this.#due(), performance.now()];
+      try {
+        const isDone = due.length === 0 || (await this.group.commit(due));
+        if (isDone) for (const { cursor, offset } of due) cursor.committed = offset;
+        this.#failedCommits = isDone ? 0 : this.#failedCommits + 1;
+        stalls.end("commit");
+      } catch (error) {
+        this.#failedCommits++;
+        stalls.failed("commit", "offsets are not committed", error, since);
+      }
+    });
     return this.#committing;
   }
 }
 
-class RecordReceipt implements Receipt {
+class RecordReceipt implements Receipt, Unsettled {
+  readonly offset: number;
+  older: Unsettled | undefined;
+  newer: Unsettled | undefined;
   readonly #reader: Reader;
   readonly #record: Fetched;
-  readonly #progress: Progress;
+  readonly #cursor: Cursor;
 
-  constructor(reader: Reader, record: Fetched, progress: Progress) {
+  constructor(reader: Reader, record: Fetched, cursor: Cursor) {
+    this.offset = record.offset;
     this.#reader = reader;
     this.#record = record;
-    this.#progress = progress;
+    this.#cursor = cursor;
   }
 
   get revoked(): boolean {
-    return this.#progress.revoked;
+    return this.#cursor.revoked;
   }
 
   ack(): void {
-    this.#reader.finished(this.#record, this.#progress);
+    this.#cursor.finish(this);
+    this.#reader.finished();
   }
 
   async reject(failure: Failure): Promise<void> {
-    await this.#reader.deadLetter(this.#record, this.#progress.topic, failure);
+    await this.#reader.deadLetters.write(this.#record, this.#cursor.topic, failure);
     this.ack();
   }
 

@@ -4,10 +4,7 @@ import {
   brokerHeaders,
   charsetOf,
   cleanSpaces,
-  deadLetterHeaders,
-  deadLetterPlace,
   type Element,
-  type Failure,
   type Incoming,
   KEY_HEADER,
   normaliseJid,
@@ -17,51 +14,77 @@ import {
   type Receipt,
   type XmlLimits,
 } from "../../src/claw-kit/index.js";
-import type { Fetched, Produced, RecordHeaders } from "./driver/types.js";
+import type { Produced } from "./driver/partition-writer.js";
 import type { ResolvedKafkaOptions } from "./options.js";
+import type { Fetched } from "./wire/read-batches.js";
+import { nameOf, type TopicPartition } from "./wire/request.js";
+import type { RecordHeader } from "./wire/write-batch.js";
 
 const EMPTY = Buffer.alloc(0);
 
+export function topicOf(message: Outgoing, options: ResolvedKafkaOptions): string | undefined {
+  return message.inReplyTo?.returnAddress ?? message.destination ?? options.publish;
+}
+
 /** Keyed by the sender's bare JID, so that a conversation stays in one partition and keeps its order. */
 export function recordOf(message: Outgoing, options: ResolvedKafkaOptions, inbox: string | undefined): Produced {
-  const topic = message.inReplyTo?.returnAddress ?? message.destination ?? options.publish;
+  const topic = topicOf(message, options);
   if (topic === undefined) throw new PermanentError('this claw has nowhere to send; set its "publish"');
-  const party = normaliseJid(message.from ?? message.to);
   return {
     topic,
     partition: topic === options.publish ? options.partition : undefined,
-    key: message.key ?? (party === undefined ? null : bareOf(party)),
+    key: fieldOf(message.key ?? partyOf(message)),
     value: message.packet.bytes,
-    headers: Object.fromEntries(brokerHeaders(message, inbox)) as RecordHeaders,
+    headers: headersOf(message, inbox),
   };
 }
 
-export function deadLetterOf(
-  record: Fetched,
-  source: string,
-  failure: Failure,
-  options: ResolvedKafkaOptions,
-): Produced {
-  const { key, value, headers } = record;
-  const topic = options.deadLetter ?? deadLetterPlace(source);
-  return { topic, key, value, headers: { ...headers, ...deadLetterHeaders(failure, source) } };
+function partyOf(message: Outgoing): string | undefined {
+  const party = normaliseJid(message.from ?? message.to);
+  return party && bareOf(party);
+}
+
+/** A list of values becomes a header that is repeated. */
+function headersOf(message: Outgoing, inbox: string | undefined): RecordHeader[] {
+  const headers = brokerHeaders(message, inbox);
+  if (headers.every((header): header is [string, string] => typeof header[1] === "string")) return headers;
+  return headers.flatMap(([name, values]) => [values].flat().map((value) => [name, fieldOf(value)] as const));
+}
+
+/** A program without types may pass bytes or a number for text. */
+function fieldOf(value: unknown): Buffer | string | null {
+  if (typeof value === "string" || Buffer.isBuffer(value)) return value;
+  return value === undefined || value === null ? null : String(value);
+}
+
+class KafkaMessage extends BrokerMessage {
+  readonly #record: Fetched;
+  readonly #place: TopicPartition;
+
+  constructor(record: Fetched, place: TopicPartition, receipt: Receipt) {
+    super(record.value ?? EMPTY, place.topic, receipt);
+    this.#record = record;
+    this.#place = place;
+  }
+
+  /** Offsets start again when a topic is made anew, and the timestamp keeps its records from passing for repeats. */
+  get identity(): string {
+    return `${nameOf(this.#place)}/${this.#record.offset}@${this.#record.timestamp}`;
+  }
 }
 
 /** A null value or header is reported as an empty one. With `trimLimits`, the stanza is read within those and trimmed. */
 export function incomingOf(
   record: Fetched,
-  topic: string,
+  place: TopicPartition,
   receipt: Receipt,
   trimLimits: XmlLimits | undefined,
 ): Incoming {
-  const { key, value, headers } = record;
-  const message = new BrokerMessage(value ?? EMPTY, topic, receipt);
-  for (const name in headers) {
-    const values = headers[name];
-    for (const each of Array.isArray(values) ? values : [values]) message.addHeader(name, each?.toString() ?? "");
-  }
-  if (key) message.addHeader(KEY_HEADER, key.toString());
-  if (trimLimits) message.payload = trimmed(value ?? EMPTY, message.contentType, trimLimits);
+  const message = new KafkaMessage(record, place, receipt);
+  const key = record.keyAsText;
+  record.addHeadersTo(message);
+  if (key !== undefined) message.addHeader(KEY_HEADER, key);
+  if (trimLimits) message.payload = trimmed(record.value ?? EMPTY, message.contentType, trimLimits);
   return message;
 }
 

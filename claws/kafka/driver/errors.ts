@@ -1,37 +1,92 @@
-import { PermanentError, toError } from "../../../src/claw-kit/index.js";
+import { PermanentError, SetupError, UnavailableError } from "../../../src/claw-kit/index.js";
+import { ERROR_CODES } from "../wire/kafkajs.js";
 
-interface Wrapper extends Error {
-  readonly type?: string;
-  readonly errors?: readonly Error[];
+/** The error codes that the driver acts on itself. */
+export const Code = {
+  none: 0,
+  offsetOutOfRange: 1,
+  unknownTopic: 3,
+  messageTooLarge: 10,
+  batchTooLarge: 18,
+  illegalGeneration: 22,
+  unknownMember: 25,
+  rebalanceInProgress: 27,
+  topicNotAuthorized: 29,
+  clusterNotAuthorized: 31,
+  topicExists: 36,
+  invalidConfig: 40,
+  policyViolation: 44,
+  outOfOrderSequence: 45,
+  duplicateSequence: 46,
+  invalidProducerEpoch: 47,
+  loginFailed: 58,
+  unknownProducerId: 59,
+  memberIdRequired: 79,
+} as const;
+
+/** What was asked of the broker, in the words of Kafka's ACLs. */
+export interface Access {
+  readonly right: "Read" | "Write" | "Create" | "Delete";
+  readonly resource: "topic" | "group";
+  readonly name: string;
 }
 
-const NO_PERMISSION = "give this user the permission, or have the topic made beforehand";
+export const onTopic = (right: Access["right"], name: string): Access => ({ right, resource: "topic", name });
 
-/** The broker's refusals that will not clear, with what to change. */
-const CURES: Readonly<Record<string, string>> = {
+/** Refusals that are the record's fault, with what to change. */
+const OF_THE_RECORD: Readonly<Record<string, string>> = {
   MESSAGE_TOO_LARGE: "raise the topic's max.message.bytes",
   RECORD_LIST_TOO_LARGE: "raise the topic's segment.bytes",
   INVALID_RECORD: "a compacted topic needs a key",
+  // Brokers before 2.4 use this code where later ones say INVALID_RECORD.
+  CORRUPT_MESSAGE: "a compacted topic needs a key",
   INVALID_TOPIC_EXCEPTION: "check the topic's name",
-  TOPIC_AUTHORIZATION_FAILED: NO_PERMISSION,
-  GROUP_AUTHORIZATION_FAILED: 'give this user the permission, or set "group"',
-  CLUSTER_AUTHORIZATION_FAILED: NO_PERMISSION,
-  POLICY_VIOLATION: NO_PERMISSION,
-  INVALID_SESSION_TIMEOUT: 'set a "sessionTimeout" that the broker allows',
-  INCONSISTENT_GROUP_PROTOCOL: 'clients of another kind are in the group; set another "group"',
-  UNSUPPORTED_SASL_MECHANISM: 'check "sasl.mechanism"',
-  ILLEGAL_SASL_STATE: 'this listener takes no login; remove "sasl", or check the port',
 };
 
-/** Finds the cause under kafkajs's wrappers. */
-export function explain(thrown: unknown): Error {
-  for (let error: Wrapper | undefined = toError(thrown); error; error = error.errors?.[0] ?? (error.cause as Wrapper)) {
-    const cure = CURES[String(error.type)];
-    if (error instanceof PermanentError) return error;
-    if (cure) return new PermanentError(`the broker refuses (${error.type}); ${cure}`);
-    if (error.name === "KafkaJSSASLAuthenticationError" && !/connection/i.test(error.message)) {
-      return new PermanentError('the broker refused the login; check "sasl"');
-    }
+/** Refusals that are the set-up's fault, with what to change. */
+const OF_THE_SETUP: Readonly<Record<string, string>> = {
+  POLICY_VIOLATION: "have the topic made beforehand, within the cluster's policy",
+  INVALID_TIMESTAMP: "set this machine's clock, or widen the topic's limits on timestamps",
+  UNSUPPORTED_COMPRESSION_TYPE: 'choose another "compression"',
+  UNSUPPORTED_FOR_MESSAGE_FORMAT: "raise the topic's message.format.version to 0.11 or later",
+  INVALID_GROUP_ID: 'set another "group"',
+  INVALID_SESSION_TIMEOUT: 'set a "sessionTimeout" that the broker allows',
+  INCONSISTENT_GROUP_PROTOCOL: 'clients of another kind are in the group; set another "group"',
+  GROUP_MAX_SIZE_REACHED: "run fewer members, or raise the broker's group.max.size",
+  UNSUPPORTED_SASL_MECHANISM: 'check "sasl.mechanism", or whether this listener takes "oauth"',
+  ILLEGAL_SASL_STATE: 'this listener takes no login; remove "sasl" or "oauth", or check the port',
+};
+
+/** Kafka does not call these retriable, but they pass as the cluster recovers or the driver starts afresh. */
+const PASSING = new Set([
+  "UNKNOWN",
+  "BROKER_NOT_AVAILABLE",
+  "INVALID_REPLICATION_FACTOR",
+  "OFFSET_OUT_OF_RANGE",
+  "ILLEGAL_GENERATION",
+  "UNKNOWN_MEMBER_ID",
+  "MEMBER_ID_REQUIRED",
+  "REBALANCE_IN_PROGRESS",
+  "OUT_OF_ORDER_SEQUENCE_NUMBER",
+  "INVALID_PRODUCER_EPOCH",
+  "UNKNOWN_PRODUCER_ID",
+]);
+
+/** Sorts an error code by whose fault it is. A code that is newer than the table counts as one that will pass. */
+export function refusal(code: number, access?: Access, detail?: string | null): Error {
+  const { type = `error ${code}`, retriable = true } = ERROR_CODES.find((entry) => entry.code === code) ?? {};
+  const subject = access && `the ${access.resource} ${JSON.stringify(access.name)}`;
+  if (access && type.endsWith("AUTHORIZATION_FAILED")) {
+    const otherwise = access.right === "Create" ? ", or have the topic made beforehand" : "";
+    return new SetupError(`the broker refuses (${type}); give this user ${access.right} on ${subject}${otherwise}`);
   }
-  return toError(thrown);
+  const answer = `(${detail ? `${type}: ${detail}` : type})${subject ? ` for ${subject}` : ""}`;
+  const [ofRecord, ofSetup] = [OF_THE_RECORD[type], OF_THE_SETUP[type]];
+  if (ofRecord && access?.right === "Write") return new PermanentError(`the broker refuses ${answer}; ${ofRecord}`);
+  if (retriable || PASSING.has(type)) return new UnavailableError(`the broker is not ready ${answer}`);
+  return new SetupError(`the broker refuses ${answer}; ${ofSetup ?? "the broker's log says why"}`);
+}
+
+export function throwIfRefused({ errorCode }: { readonly errorCode: number }, access?: Access): void {
+  if (errorCode !== Code.none) throw refusal(errorCode, access);
 }

@@ -1,117 +1,207 @@
-import kafkajs, { type Cluster, type Consumer, type PartitionAssigner } from "kafkajs";
-import { TimeoutError } from "../../../src/claw-kit/index.js";
-import { groupOf, type ResolvedKafkaOptions, topicsOf } from "../options.js";
-import type { Client } from "./client.js";
-import { explain } from "./errors.js";
-import type { GroupEvents, Membership, Position } from "./types.js";
+import { deferred, quote, SetupError } from "../../../src/claw-kit/index.js";
+import { topicsOf } from "../options.js";
+import type { Member, MemberAssignment } from "../wire/kafkajs.js";
+import { nameOf, type Position, type TopicPartition } from "../wire/request.js";
+import { assign, partitionsToRead, readAssignment, topicsOfMember } from "./assignment.js";
+import type { Cluster } from "./cluster.js";
+import { Coordinator, type Generation, OUTSIDER } from "./coordinator.js";
+import { Code, refusal } from "./errors.js";
+import { commitStarts, endsOfUnreadTopics } from "./latest.js";
 
-/** kafkajs heartbeats and stops only between fetches. */
-const LONGEST_FETCH = 1000;
-const LONGEST_REBALANCE = 60_000;
+const HEARTBEATS_PER_SESSION = 8;
 
-/** Resolves once this process is a member and knows where to read from. */
-export async function joinGroup(client: Client, events: GroupEvents): Promise<Membership> {
-  const { host, options, retry } = client;
-  const { sessionTimeout } = options;
-  const ends = options.start === "latest" ? await endsOfUnread(client) : [];
-  const consumer = client.kafka.consumer({
-    groupId: groupOf(options),
-    sessionTimeout,
-    rebalanceTimeout: LONGEST_REBALANCE,
-    heartbeatInterval: sessionTimeout / 8,
-    maxWaitTimeInMs: Math.floor(Math.min(LONGEST_FETCH, sessionTimeout / 4)),
-    allowAutoTopicCreation: false,
-    partitionAssigners: [(parts) => assignerFor(options)({ ...parts, cluster: neverEmpty(parts.cluster) })],
-    retry,
-  });
-  let starts: Position[] = [];
-  consumer.on(consumer.events.CRASH, ({ payload }) => host.lost(explain(payload.error)));
-  consumer.on(consumer.events.REBALANCING, () => events.rebalancing());
-  consumer.on(consumer.events.GROUP_JOIN, ({ payload }) => {
-    starts = ends.splice(0).filter(({ topic, partition }) => payload.memberAssignment[topic]?.includes(partition));
-    for (const position of starts) consumer.seek(position);
-    events.joined();
-  });
-  host.signal.addEventListener("abort", () => void consumer.disconnect().catch(() => {}));
-
-  try {
-    await consumer.connect();
-    await consumer.subscribe({ topics: topicsOf(options), fromBeginning: true });
-    await consumer.run({
-      autoCommit: false,
-      eachBatch: ({ batch: { topic, partition, messages }, heartbeat }) =>
-        events.batch({ topic, partition, records: messages, heartbeat }),
-    });
-    if (host.signal.aborted) await consumer.disconnect();
-    host.signal.throwIfAborted();
-    if (starts.length > 0) await consumer.commitOffsets(starts);
-  } catch (error) {
-    throw explain(error);
-  }
-  watchProgress(consumer, client);
-  return { commit: (positions) => consumer.commitOffsets([...positions]), leave: () => consumer.stop() };
+/** What outlasts a link. */
+export interface GroupMemory {
+  /** Coming back under the same id spares the group the wait for our old session to run out. */
+  memberId: string;
+  /** For `start: latest`, the offsets that have yet to be committed. */
+  starts?: readonly Position[];
 }
 
-/** kafkajs's own "latest" is settled only at the first fetch, and anew after each rebalance: both skip records. */
-function endsOfUnread(client: Client): Promise<Position[]> {
-  const { options } = client;
-  return client.withAdmin(async (admin) => {
-    const ends: Position[] = [];
-    for (const { topic, partitions } of await admin.fetchOffsets({
-      groupId: groupOf(options),
-      topics: topicsOf(options),
-    })) {
-      const unread = partitions.filter(({ offset }) => offset === "-1").map(({ partition }) => partition);
-      for (const { partition, high } of await admin.fetchTopicOffsets(topic)) {
-        if (unread.includes(partition)) ends.push({ topic, partition, offset: high });
+export interface GroupEvents {
+  /** While off, the partitions may be on their way to another member. */
+  setReading(on: boolean): void;
+  /** Commits what is finished, and never rejects. */
+  commit(): Promise<void>;
+  /** Every partition may have been another member's since we got it. */
+  revokeAll(): void;
+  /** These are now ours, and no others. */
+  assigned(partitions: readonly TopicPartition[], committed: readonly Position[]): void;
+}
+
+/** Keeps this process a member of its consumer group. Trouble here stops reading, and never sending. */
+export class Group {
+  readonly #firstJoin = deferred();
+  /** Resolves at the first assignment, or when the link ends. */
+  readonly joined = this.#firstJoin.promise;
+  readonly #cluster: Cluster;
+  readonly #coordinator: Coordinator;
+  readonly #memory: GroupMemory;
+  readonly #events: GroupEvents;
+  /** The generation of the present assignment. */
+  #generation: Generation | undefined;
+  /** Set while we lead the group: what we have dealt out. */
+  #dealt: { readonly topics: readonly string[]; readonly count: number } | undefined;
+  #mustJoin = true;
+  #joining = false;
+  #hasJoined = false;
+  #leaving = false;
+  #sessionTimer: NodeJS.Timeout | undefined;
+
+  constructor(cluster: Cluster, memory: GroupMemory, events: GroupEvents) {
+    this.#cluster = cluster;
+    this.#coordinator = new Coordinator(cluster);
+    this.#memory = memory;
+    this.#events = events;
+    cluster.host.signal.addEventListener("abort", () => {
+      clearTimeout(this.#sessionTimer);
+      this.#firstJoin.resolve();
+    });
+  }
+
+  /** Resolves once it is settled where reading begins. Joining goes on in the background. */
+  async start(): Promise<void> {
+    const [cluster, coordinator, memory] = [this.#cluster, this.#coordinator, this.#memory];
+    if (cluster.options.start === "latest" && !memory.starts) {
+      const starts = await cluster.persist(() => endsOfUnreadTopics(cluster, coordinator));
+      memory.starts = starts;
+      await cluster.persist(() => commitStarts(coordinator, OUTSIDER, starts));
+    }
+    void this.#run();
+  }
+
+  /** Resolves with false if the group is changing, in which case the next assignment is the time to try again. */
+  async commit(positions: readonly Position[]): Promise<boolean> {
+    const generation = this.#generation;
+    if (!generation || this.#joining) return false;
+    return (await this.#coordinator.commit(generation, positions)) === Code.none;
+  }
+
+  async leave(): Promise<void> {
+    this.#leaving = true;
+    if (this.#joining) this.#coordinator.interrupt();
+    this.#joining = false;
+    await this.#events.commit();
+    // The first attempt may have gone to a coordinator that has moved.
+    await this.#events.commit();
+    const { memberId } = this.#memory;
+    if (memberId !== "") await this.#coordinator.leave(memberId);
+  }
+
+  get #isOver(): boolean {
+    return this.#leaving || this.#cluster.host.signal.aborted;
+  }
+
+  async #run(): Promise<void> {
+    const { host, stalls, options } = this.#cluster;
+    for (let failures = 0; !this.#isOver; ) {
+      const since = performance.now();
+      try {
+        if (this.#mustJoin || this.#hasNewPartitions()) await this.#join();
+        else await this.#heartbeat();
+        failures = 0;
+        stalls.end("group");
+        if (!this.#mustJoin) await this.#cluster.pause(options.sessionTimeout / HEARTBEATS_PER_SESSION);
+      } catch (error) {
+        if (this.#isOver) return;
+        if (error instanceof SetupError && !this.#hasJoined) return host.lost(error);
+        stalls.failed("group", "reading waits for the group", error, since);
+        await this.#cluster.recover(++failures);
       }
     }
-    return ends;
-  });
-}
+  }
 
-/**
- * A broker that is starting can report a cluster of none. kafkajs would then loop without ever yielding, and freeze the
- * process; this makes it back off, and then crash the consumer. Only an assigner is handed the consumer's cluster.
- */
-function neverEmpty(cluster: Cluster): Cluster {
-  const known = cluster.getNodeIds.bind(cluster);
-  cluster.getNodeIds = () => {
-    const ids = known();
-    if (ids.length === 0) throw new Error("no broker of the cluster is known");
-    return ids;
-  };
-  return cluster;
-}
+  async #heartbeat(): Promise<void> {
+    const code = await this.#coordinator.heartbeat(this.#generation as Generation);
+    if (code === Code.none) this.#stillMember();
+    else this.#rejoinAfter(code);
+  }
 
-/** Round robin, over the partitions that `consume` allows. */
-function assignerFor({ consume }: ResolvedKafkaOptions): PartitionAssigner {
-  const allows = (topic: string, partition: number): boolean =>
-    consume.some(
-      (source) =>
-        source === topic ||
-        (typeof source === "object" && source.topic === topic && source.partitions.includes(partition)),
-    );
-  return ({ cluster, ...rest }) => {
-    const findTopicPartitionMetadata = (topic: string): kafkajs.PartitionMetadata[] =>
-      cluster.findTopicPartitionMetadata(topic).filter(({ partitionId }) => allows(topic, partitionId));
-    return kafkajs.PartitionAssigners.roundRobin({ ...rest, cluster: { ...cluster, findTopicPartitionMetadata } });
-  };
-}
+  async #join(): Promise<void> {
+    const [coordinator, memory] = [this.#coordinator, this.#memory];
+    this.#mustJoin = true;
+    this.#events.setReading(false);
+    await this.#events.commit();
+    if (this.#isOver) return;
+    this.#cluster.stalls.waiting("group", `reading waits for the group ${quote(coordinator.access.name)} to rebalance`);
+    this.#joining = true;
+    try {
+      let joined = await coordinator.join(memory.memberId);
+      if (joined.errorCode === Code.memberIdRequired && !this.#isOver) {
+        memory.memberId = joined.memberId;
+        joined = await coordinator.join(memory.memberId);
+      }
+      this.#expectSuccess(joined.errorCode);
+      const { memberId, generationId } = joined;
+      const generation = { memberId, generationId };
+      memory.memberId = memberId;
+      this.#dealt = undefined;
+      const synced = await coordinator.sync(
+        generation,
+        joined.leaderId === memberId ? await this.#deal(joined.members) : [],
+      );
+      this.#expectSuccess(synced.errorCode);
+      await this.#take(generation, readAssignment(synced.memberAssignment));
+    } finally {
+      this.#joining = false;
+    }
+  }
 
-/** kafkajs can stop for good, or swallow every failure to fetch, and tell nobody. */
-function watchProgress(consumer: Consumer, { host, options }: Client): void {
-  if (host.signal.aborted) return;
-  let watchdog: NodeJS.Timeout | undefined;
-  const expectWithin = (ms: number) => (): void => {
-    clearTimeout(watchdog);
-    if (host.signal.aborted) return;
-    watchdog = setTimeout(() => host.lost(new TimeoutError(`the consumer has had no heartbeat for ${ms} ms`)), ms);
-  };
-  const alive = expectWithin(options.sessionTimeout * 2);
-  consumer.on(consumer.events.HEARTBEAT, alive);
-  consumer.on(consumer.events.GROUP_JOIN, alive);
-  consumer.on(consumer.events.REBALANCING, expectWithin(LONGEST_REBALANCE + options.sessionTimeout));
-  host.signal.addEventListener("abort", alive);
-  alive();
+  async #deal(members: readonly Member[]): Promise<MemberAssignment[]> {
+    const topics = [...new Set(members.flatMap(topicsOfMember))];
+    await this.#cluster.lookUp(topics);
+    const partitions = partitionsToRead(this.#cluster, topics);
+    this.#dealt = { topics, count: partitions.length };
+    return assign(members, partitions);
+  }
+
+  async #take(generation: Generation, assigned: readonly TopicPartition[]): Promise<void> {
+    const topics = topicsOf(this.#cluster.options);
+    const partitions = assigned.filter(({ topic }) => topics.includes(topic));
+    if (this.#memory.starts?.length) {
+      this.#expectSuccess(await commitStarts(this.#coordinator, generation, this.#memory.starts));
+      this.#memory.starts = [];
+    }
+    const committed = await this.#coordinator.committed(partitions);
+    if (this.#isOver) return;
+    // With no generation in between, a partition that we had and have again was nobody else's.
+    const last = this.#generation;
+    if (last?.memberId !== generation.memberId || generation.generationId > last.generationId + 1) {
+      this.#events.revokeAll();
+    }
+    this.#generation = generation;
+    this.#mustJoin = false;
+    this.#hasJoined = true;
+    this.#cluster.host.log.debug({ partitions: partitions.map(nameOf) }, "joined the group");
+    this.#events.assigned(partitions, committed);
+    this.#stillMember();
+    this.#firstJoin.resolve();
+  }
+
+  /** Only the leader can give a new partition to a member, and it does so by joining again. */
+  #hasNewPartitions(): boolean {
+    return this.#dealt !== undefined && partitionsToRead(this.#cluster, this.#dealt.topics).length > this.#dealt.count;
+  }
+
+  /** Reading stops by itself after a session with no heartbeat, since the group will have moved on without us. */
+  #stillMember(): void {
+    if (this.#isOver) return;
+    clearTimeout(this.#sessionTimer);
+    this.#sessionTimer = setTimeout(() => this.#events.setReading(false), this.#cluster.options.sessionTimeout);
+    this.#events.setReading(true);
+  }
+
+  #rejoinAfter(code: number): void {
+    this.#mustJoin = true;
+    if (code === Code.rebalanceInProgress) return;
+    if (code === Code.unknownMember) this.#memory.memberId = "";
+    this.#generation = undefined;
+    this.#events.revokeAll();
+  }
+
+  #expectSuccess(code: number): void {
+    if (code === Code.none) return;
+    this.#rejoinAfter(code);
+    throw refusal(code, this.#coordinator.access);
+  }
 }

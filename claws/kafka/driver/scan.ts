@@ -1,51 +1,29 @@
-import { randomUUID } from "node:crypto";
-import { deferred } from "../../../src/claw-kit/index.js";
-import type { Client } from "./client.js";
-import { explain } from "./errors.js";
-import type { Fetched, Position } from "./types.js";
+import { UnavailableError } from "../../../src/claw-kit/index.js";
+import { fetch } from "../wire/data-requests.js";
+import { type Batch, readBatches } from "../wire/read-batches.js";
+import type { Position, TopicPartition } from "../wire/request.js";
+import { endsOf } from "./admin.js";
+import type { Cluster } from "./cluster.js";
+import { onTopic, throwIfRefused } from "./errors.js";
 
-/** Reads what a topic holds now, in a group of its own that commits nothing, for as long as `take` returns true. */
-export async function scan(
-  client: Client,
-  topic: string,
-  take: (records: readonly Fetched[], partition: number) => Promise<boolean>,
-): Promise<void> {
-  const offsets = await client.withAdmin((admin) => admin.fetchTopicOffsets(topic));
-  const ends = new Map(
-    offsets.filter(({ low, high }) => low !== high).map(({ partition, high }) => [partition, BigInt(high)]),
-  );
-  if (ends.size === 0) return;
-
-  const done = deferred();
-  const consumer = client.kafka.consumer({
-    groupId: `snatch.scan.${randomUUID()}`,
-    maxWaitTimeInMs: 100,
-    retry: { ...client.retry, retries: 10 },
-  });
-  consumer.on(consumer.events.CRASH, ({ payload }) => done.reject(explain(payload.error)));
-  const read = async (): Promise<void> => {
-    await consumer.connect();
-    await consumer.subscribe({ topics: [topic], fromBeginning: true });
-    await consumer.run({
-      autoCommit: false,
-      async eachBatch({ batch: { partition, messages } }) {
-        const end = ends.get(partition);
-        if (end === undefined) return;
-        const records = messages.filter(({ offset }) => BigInt(offset) < end);
-        if (!(await take(records, partition).catch(done.reject))) ends.clear();
-        if (BigInt(messages.at(-1)?.offset ?? -1) + 1n >= end) ends.delete(partition);
-        if (ends.size === 0) done.resolve();
-      },
-    });
-  };
-  read().catch((error) => done.reject(explain(error)));
-  await done.promise.finally(() => consumer.disconnect());
+/** Reads what a partition holds now, a fetch at a time. It joins no group and commits nothing. */
+export async function* scan(cluster: Cluster, place: TopicPartition): AsyncGenerator<Batch["records"]> {
+  const endOf = async (end: "earliest" | "latest"): Promise<number> =>
+    (await cluster.persist(() => endsOf(cluster, [place], end)))[0]?.offset ?? 0;
+  const end = await endOf("latest");
+  for (let offset = await endOf("earliest"); offset < end; ) {
+    const batches = await cluster.persist(() => fetchFrom(cluster, { ...place, offset }));
+    yield batches.flatMap(({ records }) => records).filter((record) => record.offset >= offset && record.offset < end);
+    offset = (batches.at(-1) as Batch).next;
+  }
 }
 
-export function deleteBefore(client: Client, { topic, partition, offset }: Position): Promise<void> {
-  return client.withAdmin(async (admin) => {
-    // kafkajs deletes only from a topic that this admin has looked up.
-    await admin.fetchTopicOffsets(topic);
-    await admin.deleteTopicRecords({ topic, partitions: [{ partition, offset }] });
+async function fetchFrom(cluster: Cluster, position: Position): Promise<Batch[]> {
+  const answer = await cluster.channel(cluster.leaderOf(position, "Read"), "fetch").ask(fetch([position], 0));
+  const batches = answer.partitions.flatMap((part) => {
+    throwIfRefused(part, onTopic("Read", position.topic));
+    return [...readBatches(part.data, part.aborted)];
   });
+  if (batches.length === 0) throw new UnavailableError(`the broker sends nothing from offset ${position.offset}`);
+  return batches;
 }

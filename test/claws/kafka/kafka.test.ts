@@ -1,7 +1,5 @@
-import { createRequire } from "node:module";
 import { kafka } from "snatch-router/kafka";
-import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { addCodecs } from "../../../claws/kafka/driver/codecs.js";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { deferred } from "../../../src/support/timing.js";
 import { clawFor } from "../../servers/brokers.js";
 import { KAFKA_LOGIN, startKafka } from "../../servers/kafka.js";
@@ -10,17 +8,6 @@ import { unique } from "../../support/conformance.js";
 import { bodyOf, chat } from "../../support/fake-claw.js";
 import { onReceived, readyRouter, testRouter } from "../../support/router.js";
 import { until } from "../../support/until.js";
-
-it("names the codec and the remedy for a batch that cannot be read", async () => {
-  addCodecs();
-  const { CompressionCodecs, CompressionTypes } = (await import("kafkajs")).default;
-  await expect(CompressionCodecs[CompressionTypes.ZSTD]().decompress(Buffer.from("not a frame"))).rejects.toMatchObject(
-    {
-      name: "PermanentError",
-      message: expect.stringMatching(/ZSTD.*use gzip/),
-    },
-  );
-});
 
 it("keeps a login out of the URL", () => {
   expect(() => kafka({ url: "kafka://me:hunter-two@host" })).toThrow(/^(?!.*hunter).*goes in "sasl"/);
@@ -40,18 +27,6 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
       const [{ partitions }] = await admin.fetchOffsets({ groupId: `snatch.${topic}`, topics: [topic] });
       return partitions.sort((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset));
     });
-
-  it("starts anew, rather than spinning, when it knows no broker", async () => {
-    const consume = unique();
-    const { receivedAtLeast, logged } = await on({ consume });
-    const BrokerPool = createRequire(import.meta.url)("kafkajs/src/cluster/brokerPool");
-    const spy = vi.spyOn(BrokerPool.prototype, "getNodeIds").mockReturnValue([]);
-    onTestFinished(() => spy.mockRestore());
-    await until(() => JSON.stringify(logged).includes("no broker of the cluster is known"));
-    spy.mockRestore();
-    await put(consume, ["after"]);
-    expect((await receivedAtLeast(1)).map(bodyOf)).toEqual(["after"]);
-  });
 
   describe("writing", () => {
     it("keys by the sender's bare JID, into the partition that Java's partitioner picks", async () => {
@@ -176,26 +151,27 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
       await until(() => first.router.status().claws.k.mailbox === 6);
       const second = await on({ consume });
       await second.receivedAtLeast(3);
-      await until(() => first.router.status().claws.k.received === 9);
       gate.resolve();
       await expect.poll(() => committed(consume)).toEqual([3, 3]);
-      const [running, ...later] = first.received().map(bodyOf);
-      expect([running, [...later, ...second.received().map(bodyOf)].sort()]).toEqual([
-        "0a",
-        ["0a", "0b", "0c", "1a", "1b", "1c"],
-      ]);
+      // Only the record that was already running may be handled by both.
+      const moved = second.received().map(bodyOf);
+      const kept = first
+        .received()
+        .map(bodyOf)
+        .filter((body, index) => index > 0 || !moved.includes(body));
+      expect([...kept, ...moved].sort()).toEqual(["0a", "0b", "0c", "1a", "1b", "1c"]);
     });
   });
 
   describe("the link", () => {
     it("goes down when the broker stops answering, and comes back with one consumer", async () => {
       const consume = unique();
-      const { router, events, receivedAtLeast } = await on({ consume, sessionTimeout: 1000 });
+      const { router, events, receivedAtLeast } = await on({ consume, timeout: 1500 });
       broker.signal("SIGSTOP");
       onTestFinished(() => broker.signal("SIGCONT"));
       await until(() => events.length > 1);
       expect([events[1].reason.message, router.status().ready]).toEqual([
-        expect.stringContaining("no heartbeat"),
+        expect.stringContaining("did not answer within 1500 ms"),
         false,
       ]);
       broker.signal("SIGCONT");
