@@ -19,7 +19,8 @@ export function loadGoogleAuth(): { JWT: typeof JWT } {
 /** A service account, and its access tokens. */
 export class Account {
   readonly project: string;
-  readonly #client: JWT;
+  readonly #logIn: () => JWT;
+  #client: JWT;
 
   /** Throws a `PermanentError`. */
   constructor(credentials: string, signal: AbortSignal, timeout: number) {
@@ -28,12 +29,19 @@ export class Account {
     const fetchImplementation: typeof fetch = (url, init) =>
       fetch(key.token_uri ?? url, { ...init, signal: AbortSignal.any([signal, AbortSignal.timeout(timeout)]) });
     this.project = key.project_id;
-    this.#client = new (loadGoogleAuth().JWT)({
-      email: key.client_email,
-      key: key.private_key,
-      scopes: [SCOPE],
-      transporterOptions: { fetchImplementation, retryConfig: { retry: 0 } },
-    });
+    this.#logIn = () =>
+      new (loadGoogleAuth().JWT)({
+        email: key.client_email,
+        key: key.private_key,
+        scopes: [SCOPE],
+        transporterOptions: { fetchImplementation, retryConfig: { retry: 0 } },
+      });
+    this.#client = this.#logIn();
+  }
+
+  /** Has the next call of `token` fetch a new one. */
+  forgetToken(): void {
+    this.#client = this.#logIn();
   }
 
   /** The library keeps it until shortly before it expires. Its errors hold the signed request, so none is passed on. */
@@ -43,7 +51,7 @@ export class Account {
     } catch (error) {
       const { status = 0 } = error as { status?: number };
       const reason = `Google gave no access token (${messageOf(error)})`;
-      if (status !== 400 && status !== 401) throw new Error(reason);
+      if (![400, 401, 403].includes(status)) throw new Error(reason);
       throw new PermanentError(`${reason}; check this machine's clock, and that the key in "credentials" is active`);
     }
   }

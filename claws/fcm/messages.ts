@@ -1,6 +1,10 @@
 import { z } from "zod";
-import { type Outgoing, PermanentError } from "../../src/claw-kit/index.js";
+import { type Outgoing, PermanentError, shorten } from "../../src/claw-kit/index.js";
 import type { ResolvedFcmOptions } from "./options.js";
+
+/** The most bytes that FCM takes in a push. */
+const LARGEST = { device: 4096, topic: 2048 };
+const LONGEST_TITLE = 200;
 
 /** The API's `Message`. */
 export interface FcmMessage {
@@ -17,45 +21,23 @@ export function messageFor(send: Outgoing, options: ResolvedFcmOptions): FcmMess
   throw new PermanentError('a push needs a device token as its "key", or a topic as its "destination"');
 }
 
-function contentOf({ packet, from }: Outgoing, { format, notification }: ResolvedFcmOptions): FcmMessage {
+function contentOf({ packet, from, key }: Outgoing, { format, notification }: ResolvedFcmOptions): FcmMessage {
   if (format !== "raw") {
     const body = notification && packet.xml?.getChildText("body");
     const title = packet.xml?.getChildText("subject") ?? from?.replace(/\/.*/s, "");
-    return { data: { stanza: packet.text }, ...(body && { notification: { title, body } }) };
+    const data = { stanza: packet.text };
+    return body ? withNotification(data, title, body, key === undefined ? LARGEST.topic : LARGEST.device) : { data };
   }
   const given = packet.format === "raw" ? z.record(z.string(), z.unknown()).safeParse(packet.json).data : undefined;
   if (!given) throw new PermanentError("with format raw, a push must be an FCM message as a JSON object");
   return (given.message ?? given) as FcmMessage;
 }
 
-const errorBody = z.object({
-  error: z.object({
-    status: z.string().optional(),
-    message: z.string().default(""),
-    details: z.array(z.object({ errorCode: z.string().optional() })).default([]),
-  }),
-});
-
-export interface Refusal {
-  /** FCM's own code where there is one, else Google's general status. */
-  readonly code: string;
-  readonly text: string;
-  /** Whether the device token will never work again. */
-  readonly deadToken: boolean;
-}
-
-export function refusalOf(body: Buffer): Refusal {
-  try {
-    const { status = "UNKNOWN", message: text, details } = errorBody.parse(JSON.parse(body.toString())).error;
-    const own = details.find(({ errorCode }) => errorCode)?.errorCode;
-    // INVALID_ARGUMENT is also given for a bad payload, which is no reason to forget the device.
-    const malformed = own === "INVALID_ARGUMENT" && /registration token/i.test(text);
-    return {
-      code: own ?? status,
-      text,
-      deadToken: malformed || own === "UNREGISTERED" || own === "SENDER_ID_MISMATCH",
-    };
-  } catch {
-    return { code: "UNKNOWN", text: "", deadToken: false };
-  }
+/** The body travels twice, so the notification gets the room that the data leaves. With too little it is left out. */
+function withNotification(data: object, title: string | undefined, body: string, limit: number): FcmMessage {
+  const shortTitle = title && shorten(title, LONGEST_TITLE);
+  const build = (text: string): FcmMessage => ({ data, notification: { title: shortTitle, body: text } });
+  const sizeOf = (text: string): number => Buffer.byteLength(JSON.stringify(build(text)));
+  const shortBody = shorten(body, limit, "…", sizeOf);
+  return sizeOf(shortBody) <= limit ? build(shortBody) : { data };
 }

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { anyJidOf, HttpError, type JidMatcher, normaliseJid, quote, Tokens } from "../../src/claw-kit/index.js";
 import type { HttpOptions } from "./options.js";
 
@@ -5,11 +6,14 @@ import type { HttpOptions } from "./options.js";
 export class Caller {
   /** On a listener with no tokens, which only programs on this machine can reach. */
   static readonly LOCAL = new Caller(["*"]);
+  /** Tells it from the other callers, without giving its token away. */
+  readonly name: string;
   readonly #mayUse: JidMatcher;
   readonly #own: string | undefined;
   readonly #unrestricted: boolean;
 
-  constructor(patterns: readonly string[]) {
+  constructor(patterns: readonly string[], token = "") {
+    this.name = token && createHash("sha256").update(`caller ${token}`).digest("base64url").slice(0, 16);
     this.#mayUse = anyJidOf(patterns);
     this.#own = normaliseJid(patterns.find((pattern) => !pattern.includes("*")));
     this.#unrestricted = patterns.includes("*");
@@ -29,5 +33,5 @@ export class Caller {
 }
 
 export function callersOf({ tokens }: HttpOptions): Tokens<Caller> {
-  return new Tokens(tokens.map(({ token, jids }) => [token, new Caller(jids)]));
+  return new Tokens(tokens.map(({ token, jids }) => [token, new Caller(jids, token)]));
 }

@@ -1,72 +1,170 @@
 import {
   type ClawHost,
-  CONTENT_TYPES,
+  charsetOf,
+  type Format,
   HttpClient,
   type HttpRequest,
   type HttpResponse,
-  isTransient,
-  messageOf,
+  LinkError,
   type Outgoing,
+  Payload,
   PermanentError,
   quote,
-  retryError,
+  retryAfterOf,
   toHttpHeaders,
+  UnavailableError,
+  withinAttempts,
+  type XmlLimits,
 } from "../../src/claw-kit/index.js";
+import { contentTypeFor, formatOf } from "./content-type.js";
+import { Faults } from "./faults.js";
 import type { HttpOptions } from "./options.js";
-import { ID_HEADER } from "./posted.js";
+import { ID_HEADER, IDEMPOTENCY_HEADER } from "./posted.js";
 
 export interface PosterOptions extends HttpOptions {
   readonly url: string;
   readonly method: string;
+  /** Whether the claw listens too. */
+  readonly serves?: boolean;
+  /** Whether other requests show that the URL and the login are right. */
+  readonly proven?: boolean;
 }
+
+/** A response that confirms or refuses its send. */
+export interface Answer extends HttpResponse {
+  readonly payload: Payload;
+  readonly path: string;
+}
+
+/** The identity that a durable actor gives each of its sends. */
+const MESSAGE_ID_HEADER = "snatch-message-id";
+
+/** When this many paths in a row are told to wait, the limit is taken to be the whole server's. */
+const LIMITED_PATHS = 8;
 
 /** Turns sends into requests under one base URL. */
 export class Poster {
   readonly client: HttpClient;
+  /** The headers of every request. */
+  readonly headers: HttpRequest["headers"];
   readonly #options: PosterOptions;
+  readonly #limits: XmlLimits;
+  readonly #faults: Faults;
+  readonly #base: URL;
+  readonly #limitedPaths = new Set<string>();
+  #limit: { readonly reason: string; readonly until: number } | undefined;
+  /** How many requests have had no response since the last that had one. */
+  #unanswered = 0;
 
   constructor(host: ClawHost, options: PosterOptions) {
+    const { headers, token, url } = options;
     this.client = new HttpClient(host, options);
+    this.headers = { ...toHttpHeaders(headers), ...(token !== undefined && { authorization: `Bearer ${token}` }) };
     this.#options = options;
+    this.#limits = host.limits;
+    this.#faults = new Faults(options);
+    this.#base = new URL(url);
   }
 
-  /** The headers of every request. */
-  get headers(): HttpRequest["headers"] {
-    const { headers, token } = this.#options;
-    return { ...toHttpHeaders(headers), ...(token !== undefined && { authorization: `Bearer ${token}` }) };
+  /** Each path is a destination of its own. */
+  destinationOf({ destination }: Outgoing): string {
+    return `/${destination?.replace(/^\/+|\?.*/gs, "") ?? ""}`;
   }
 
-  /** `onAnswer` sees the last response, before the send is confirmed or refused. */
-  async post(message: Outgoing, onAnswer?: (answer: HttpResponse, path: string) => void): Promise<void> {
-    const { attempts, method, idempotent = method !== "POST" && method !== "PATCH" } = this.#options;
-    const { origin } = this.client;
+  /** `onAnswer` sees a response that confirms or refuses the send, before the router hears which. */
+  async post(message: Outgoing, onAnswer?: (answer: Answer) => void): Promise<void> {
     const call = this.#callFor(message);
-    const mayRetry = message.failures + 1 < attempts;
-    const answer = await this.client.request(call).catch((cause) => {
-      if (idempotent && mayRetry) throw cause;
-      const cure = idempotent ? "" : '; it may have arrived, so it is only sent again with "idempotent"';
-      throw new PermanentError(`${origin} gave no response (${messageOf(cause)})${cure}`, { cause });
-    });
-    const outcome = `${origin} answered with status ${answer.status}`;
-    if (isTransient(answer.status) && mayRetry) throw retryError(outcome, answer);
-    onAnswer?.(answer, call.path.replace(/\?.*/, ""));
-    if (answer.status >= 300) throw new PermanentError(outcome);
+    const path = call.path.replace(/\?.*/, "");
+    const wait = this.#limit ? this.#limit.until - Date.now() : 0;
+    if (this.#limit && wait > 0) throw new UnavailableError(this.#limit.reason, { retryAfter: wait });
+
+    const response = await this.#request(call, message);
+    const payload = payloadOf(response, this.#options.format, this.#limits);
+    const error = response.status < 300 ? undefined : this.#errorFor(response, payload, message);
+    this.#noteLimit(response, path, error);
+    if (!error || error instanceof PermanentError) onAnswer?.({ ...response, payload, path });
+    if (error) throw error;
+  }
+
+  /** Asks with HEAD, which changes nothing. Only a 401 counts, since webhooks refuse that method in many ways. */
+  async check(): Promise<void> {
+    const path = pathUnder(this.#base, undefined);
+    const response = await this.client.request({ method: "HEAD", path, headers: this.headers });
+    if (response.status === 401) throw this.#faults.errorFor(response, { failures: 0, aboutMessage: false });
+  }
+
+  #errorFor(response: HttpResponse, { head }: Payload, { destination, failures }: Outgoing): Error {
+    const choseThePath = destination !== undefined && response.status !== 403;
+    // Another router tells of a message that failed there with an error stanza.
+    const aboutMessage = choseThePath || head?.type === "error" || this.#options.proven === true;
+    return this.#faults.errorFor(response, { failures, aboutMessage });
+  }
+
+  #noteLimit({ status, headers }: HttpResponse, path: string, error: Error | undefined): void {
+    const wait = status === 429 && error instanceof UnavailableError ? retryAfterOf(headers["retry-after"]) : undefined;
+    if (!error || !wait) this.#limitedPaths.clear();
+    else if (this.#limitedPaths.add(path).size >= LIMITED_PATHS) {
+      this.#limit = { reason: error.message, until: Date.now() + wait };
+      this.#limitedPaths.clear();
+    }
+  }
+
+  /**
+   * A request with no response may have arrived. If it is not idempotent, and the server seems well otherwise,
+   * it is refused and not repeated. If the server is down, it waits like every other.
+   */
+  async #request(call: HttpRequest, { failures }: Outgoing): Promise<HttpResponse> {
+    const { attempts, method, idempotent } = this.#options;
+    const harmless = idempotent ?? (method !== "POST" && method !== "PATCH");
+    if (!harmless && this.#unanswered > 0 && !(await this.client.takesConnections()))
+      throw new UnavailableError(`${this.client.origin} cannot be reached: it keeps no connection open`);
+    try {
+      const response = await this.client.request(call);
+      this.#unanswered = 0;
+      return response;
+    } catch (cause) {
+      if (!(cause instanceof LinkError)) throw cause;
+      this.#unanswered++;
+      const waits = harmless || (idempotent === undefined && attempts === undefined && (await this.#seemsDown()));
+      if (waits) throw withinAttempts(new UnavailableError(cause.message, { maybeMessage: true }), failures, attempts);
+      const cure = 'it may have arrived, so it is only sent again with "idempotent"';
+      throw new PermanentError(`${cause.message}; ${cure}`, { cause });
+    }
+  }
+
+  async #seemsDown(): Promise<boolean> {
+    return !(await this.client.takesConnections()) || this.#unanswered > 1;
   }
 
   #callFor({ packet, id, headers, destination }: Outgoing): HttpRequest {
-    const { url, method } = this.#options;
+    const { method } = this.#options;
     const hasBody = method !== "GET" && packet.bytes.length > 0;
+    const own = toHttpHeaders(headers);
+    const identity = own[MESSAGE_ID_HEADER];
     return {
       method,
-      path: pathUnder(new URL(url), destination),
+      path: pathUnder(this.#base, destination),
       body: hasBody ? packet.bytes : undefined,
       headers: {
-        ...(hasBody && { "content-type": CONTENT_TYPES[packet.format] }),
         ...(id !== undefined && { [ID_HEADER]: encodeURIComponent(Buffer.from(id).toString()) }),
-        ...toHttpHeaders(headers),
+        ...(identity !== undefined && { [IDEMPOTENCY_HEADER]: identity }),
+        ...own,
+        ...(hasBody && { "content-type": contentTypeFor(packet, own) }),
         ...this.headers,
       },
     };
+  }
+}
+
+/** A response is reported whatever it holds: as a stanza if it is one, else raw. */
+function payloadOf({ body, headers }: HttpResponse, format: Format, limits: XmlLimits): Payload {
+  if (body.length === 0) return Payload.raw(body);
+  const contentType = headers["content-type"]?.toString();
+  try {
+    const payload = Payload.decode(body, formatOf(contentType, format), limits, charsetOf(contentType));
+    return payload.head ? payload : Payload.raw(body);
+  } catch {
+    return Payload.raw(body);
   }
 }
 

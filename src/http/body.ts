@@ -1,13 +1,12 @@
 import type { IncomingMessage } from "node:http";
+import { decompress, tooLarge } from "./compression.js";
 import { HttpError } from "./respond.js";
 
-/** Throws an `HttpError` for a body past the limit, of which no more is kept. */
+/** Reads and decompresses a body. Throws an `HttpError` for one past the limit, of which no more is kept. */
 export function readBody(request: IncomingMessage, limit: number): Promise<Buffer> {
-  const tooLarge = (): HttpError => new HttpError(413, `the body may have at most ${limit} bytes`);
-  const { "content-length": length, "content-encoding": coding = "identity" } = request.headers;
+  const { "content-length": length, "content-encoding": coding } = request.headers;
   return new Promise((resolve, reject) => {
-    if (Number(length) > limit) throw tooLarge();
-    if (coding !== "identity") throw new HttpError(415, "the body is compressed; send it as it is");
+    if (Number(length) > limit) throw tooLarge(limit);
     const cut = (): void => reject(new HttpError(400, "the request was cut short"));
     if (request.destroyed) return cut();
     const chunks: Buffer[] = [];
@@ -15,8 +14,12 @@ export function readBody(request: IncomingMessage, limit: number): Promise<Buffe
     request.on("data", (chunk: Buffer) => {
       size += chunk.length;
       if (size <= limit) chunks.push(chunk);
-      else if (size - chunk.length <= limit) reject(tooLarge());
+      else if (size - chunk.length <= limit) reject(tooLarge(limit));
     });
-    request.on("end", () => resolve(Buffer.concat(chunks))).on("error", cut);
+    request.on("error", cut).on("end", () => {
+      if (size > limit) return;
+      const body = Buffer.concat(chunks);
+      resolve(coding === undefined ? body : decompress(body, coding, limit));
+    });
   });
 }

@@ -1,12 +1,14 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import type { Dispatcher, Pool } from "undici";
+import { once } from "node:events";
+import { connect } from "node:net";
+import type { buildConnector, Dispatcher, Pool } from "undici";
 import type { ClawHost } from "../contract/claw.js";
-import { PermanentError, TimeoutError } from "../contract/errors.js";
+import { LinkError, PermanentError, SetupError, TimeoutError, UnavailableError } from "../contract/errors.js";
 import { explainTls, readTls, type TlsFiles } from "../net/tls.js";
 import { partsOf } from "../net/url.js";
 import { messageOf, toError } from "../support/thrown.js";
-import { backoff } from "../support/timing.js";
-import { type HttpHeaders, retryAfterOf } from "./headers.js";
+import { within } from "../support/timing.js";
+import { decompress } from "./compression.js";
+import type { HttpHeaders } from "./headers.js";
 import type { ClientOptions } from "./options.js";
 
 export interface HttpRequest {
@@ -26,11 +28,12 @@ export interface HttpResponse {
 export interface ClientSettings extends Pick<ClientOptions, "timeout" | "connections"> {
   readonly url: string;
   readonly tls?: boolean | TlsFiles;
-  readonly reconnect: { readonly min: number; readonly max: number };
+  /** Set if the claw listens too. A refused certificate then never fails it. */
+  readonly serves?: boolean;
 }
 
-/** The failures that come before any byte of the request has left. */
-const UNREACHABLE = /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|UND_ERR_CONNECT_TIMEOUT)$/;
+/** A proxy with no server behind it closes a new connection within this time. */
+const CLOSES_WITHIN = 250;
 
 /** Pooled connections to one origin, for the life of a link. */
 export class HttpClient {
@@ -39,7 +42,7 @@ export class HttpClient {
   readonly #host: ClawHost;
   readonly #settings: ClientSettings;
   readonly #credentials: HttpHeaders;
-  #stranded = 0;
+  #hasResponded = false;
 
   constructor(host: ClawHost, settings: ClientSettings) {
     const { url, tls, connections, timeout } = settings;
@@ -49,15 +52,11 @@ export class HttpClient {
     this.#host = host;
     this.#settings = settings;
     this.#credentials = username || password ? { authorization: `Basic ${basic}` } : {};
-    const options = {
-      connections,
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      connect: { ...readTls(tls), timeout: timeout / 2, signal: host.signal },
-    };
+    const socketOptions = { ...readTls(tls), timeout: timeout / 2, signal: host.signal };
     // Loaded on first use, so that claws which make no requests do not pay for it.
-    this.#pool = import("undici").then(({ Pool }) => {
-      const pool = new Pool(this.origin, options);
+    this.#pool = import("undici").then(({ Pool, buildConnector }) => {
+      const connect = this.#explaining(buildConnector(socketOptions));
+      const pool = new Pool(this.origin, { connections, connect, headersTimeout: 0, bodyTimeout: 0 });
       if (host.signal.aborted) void pool.destroy();
       else host.signal.addEventListener("abort", () => void pool.destroy());
       return pool;
@@ -74,39 +73,66 @@ export class HttpClient {
     }
   }
 
-  /** Waits for as long as the server cannot be reached, and holds the link's other sends meanwhile. */
+  /**
+   * One attempt, with its whole response. After an `UnavailableError` or a `SetupError` the server has not had the
+   * request. After a `LinkError` it may have. A certificate that was never accepted fails the claw.
+   */
   async request(call: HttpRequest): Promise<HttpResponse> {
-    const host = this.#host;
-    let failures = 0;
-    try {
-      for (;;) {
-        try {
-          return await this.#once(call);
-        } catch (error) {
-          if (error instanceof PermanentError) host.lost(error);
-          if (!UNREACHABLE.test(String((error as NodeJS.ErrnoException).code))) throw error;
-          if (failures++ === 0) this.#stranded++;
-          host.hold(`${this.origin} cannot be reached: ${messageOf(error)}`);
-          await sleep(backoff(failures, this.#settings.reconnect), undefined, { signal: host.signal });
-        }
-      }
-    } finally {
-      if (failures > 0 && --this.#stranded === 0) host.release();
-    }
-  }
-
-  async #once(call: HttpRequest): Promise<HttpResponse> {
-    const { timeout } = this.#settings;
+    const { timeout, serves } = this.#settings;
     const abort = new AbortController();
-    const timer = setTimeout(() => abort.abort(new TimeoutError(`no response within ${timeout} ms`)), timeout);
+    const timer = setTimeout(() => abort.abort(new TimeoutError(`none within ${timeout} ms`)), timeout);
     try {
-      const { statusCode: status, headers, body } = await this.stream(call, abort.signal);
-      const whole = await readLimited(body, this.#host.limits.maxSize);
-      if (!whole) this.#host.dropped(`the body of a response is larger than ${this.#host.limits.maxSize} bytes`);
-      return { status, headers, body: whole ?? Buffer.alloc(0) };
+      const response = await this.stream(call, abort.signal);
+      this.#hasResponded = true;
+      return await this.#whole(response);
+    } catch (cause) {
+      if (cause instanceof UnavailableError) throw cause;
+      if (!(cause instanceof PermanentError))
+        throw new LinkError(`${this.origin} gave no response (${messageOf(cause)})`, { cause });
+      if (!serves && !this.#hasResponded) this.#host.lost(cause);
+      throw new SetupError(cause.message, { cause });
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  /** Whether a new connection opens and stays open. It sends nothing. */
+  async takesConnections(): Promise<boolean> {
+    const { scheme, host, port = scheme === "https" ? 443 : 80 } = partsOf(this.origin);
+    const socket = connect({ host, port, signal: this.#host.signal }).on("error", () => {});
+    try {
+      if (!(await within(this.#settings.timeout / 2, once(socket, "connect")))) return false;
+      return !(await within(CLOSES_WITHIN, once(socket.resume(), "close")));
+    } catch {
+      return false;
+    } finally {
+      socket.destroy();
+    }
+  }
+
+  /** The status is the server's verdict, so it stands although the body cannot be read. */
+  async #whole({ statusCode: status, headers, body }: Dispatcher.ResponseData): Promise<HttpResponse> {
+    const { maxSize } = this.#host.limits;
+    const { "content-encoding": coding, ...others } = headers;
+    try {
+      const sent = await readLimited(body, maxSize);
+      if (!sent) throw new Error(`it is larger than ${maxSize} bytes`);
+      return { status, headers: others, body: await decompress(sent, coding?.toString(), maxSize) };
+    } catch (error) {
+      if (status < 300) this.#host.dropped(`the body of a response cannot be read: ${messageOf(error)}`);
+      return { status, headers: others, body: Buffer.alloc(0) };
+    }
+  }
+
+  /** Marks the failures of connecting, the TLS handshake included, since no byte of a request has left by then. */
+  #explaining(connector: buildConnector.connector): buildConnector.connector {
+    return (options, done) =>
+      connector(options, (cause, socket) => {
+        if (!cause) return done(null, socket);
+        const explained = explainTls(cause);
+        const unreachable = new UnavailableError(`${this.origin} cannot be reached: ${messageOf(cause)}`, { cause });
+        done(explained === cause ? unreachable : explained, null);
+      });
   }
 }
 
@@ -122,11 +148,13 @@ export async function readLimited(body: AsyncIterable<Buffer>, limit: number): P
   return Buffer.concat(chunks);
 }
 
-export function isTransient(status: number): boolean {
-  return status === 408 || status === 429 || status >= 500;
+/** Has the router send this one message again, while the others go on. */
+export function retryAlone({ message, retryAfter }: UnavailableError): Error {
+  return Object.assign(new Error(message), { retryAfter });
 }
 
-/** The error that has the router send again, after the time that the server asks for. */
-export function retryError(message: string, { headers }: Pick<HttpResponse, "headers">, otherwise?: number): Error {
-  return Object.assign(new Error(message), { retryAfter: retryAfterOf(headers["retry-after"]) ?? otherwise });
+/** A failure that passes holds its destination. Where the user has set `attempts`, it uses one of them instead. */
+export function withinAttempts(error: UnavailableError, failures: number, attempts: number | undefined): Error {
+  if (attempts === undefined) return error;
+  return failures + 1 < attempts ? retryAlone(error) : new PermanentError(error.message);
 }

@@ -34,7 +34,7 @@ export function allowOrigin(origin: string, request: IncomingMessage, response: 
   return true;
 }
 
-/** Knows what each bearer token stands for. It looks up hashes, so that timing tells nothing of a token. */
+/** Knows what each token stands for. It looks up hashes, so that timing tells nothing of a token. */
 export class Tokens<Grant> {
   readonly #grants: Map<string, Grant>;
 
@@ -45,12 +45,22 @@ export class Tokens<Grant> {
   /** `undefined` where there are no tokens, and so none is needed. Throws an `HttpError`. */
   grantOf({ headers }: IncomingMessage): Grant | undefined {
     if (this.#grants.size === 0) return undefined;
-    const [, token] = /^Bearer +(\S+)$/i.exec(headers.authorization ?? "") ?? [];
+    const token = tokenIn(headers.authorization ?? "");
     const grant = token === undefined ? undefined : this.#grants.get(hashOf(token));
     if (grant !== undefined) return grant;
     const problem = token === undefined ? 'send the header "Authorization: Bearer <token>"' : "the token is not known";
-    throw new HttpError(401, problem, { "www-authenticate": "Bearer" });
+    // Some clients send a password only when they are asked, but a browser would show its own dialog.
+    const challenges = headers["sec-fetch-site"] ? "Bearer" : ["Bearer", 'Basic realm="snatch-router"'];
+    throw new HttpError(401, problem, { "www-authenticate": challenges });
   }
+}
+
+/** A bearer token, or the password of a Basic login. A login with no password has the token as its user. */
+function tokenIn(authorization: string): string | undefined {
+  const [, scheme, value = ""] = /^(Bearer|Basic) +(\S+)$/i.exec(authorization) ?? [];
+  if (scheme?.toLowerCase() !== "basic") return value || undefined;
+  const [, user, password] = /^([^:]*):?(.*)$/s.exec(Buffer.from(value, "base64").toString()) ?? [];
+  return password || user;
 }
 
 function hashOf(token: string): string {

@@ -25,7 +25,7 @@ export type ListenerOptions = z.output<typeof listenerOptions>;
 export const clientOptions = z.strictObject({
   timeout: positiveDuration.prefault("30s").describe("How long a request may wait for its response"),
   connections: z.int().min(1).default(16).describe("The most requests that are open at once"),
-  attempts: z.int().min(1).default(10).describe("How often a request is made while it gets 429 or 5xx"),
+  attempts: z.int().min(1).optional().describe("Give a message up after this many 429s or 5xx; by default it waits"),
 });
 
 export type ClientOptions = z.output<typeof clientOptions>;

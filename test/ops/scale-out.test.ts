@@ -18,9 +18,8 @@ const MINA = "mina@web.test/tab";
 const toMina = (body) => message({ to: MINA }, body).toString();
 
 /** Polls once, to attach, and then gives all bodies that have come so far. */
-async function pollerAt(port) {
+async function pollerAt(port, cursor = "") {
   const bodies = [];
-  let cursor = "";
   async function poll() {
     const response = JSON.parse(
       (await call(`http://127.0.0.1:${port}/poll?jid=${MINA}&wait=50&cursor=${cursor}`)).text,
@@ -30,7 +29,7 @@ async function pollerAt(port) {
     return bodies;
   }
   await poll();
-  return poll;
+  return Object.assign(poll, { cursor: () => cursor });
 }
 
 describeWith(["redis"], "the route store", () => {
@@ -41,7 +40,7 @@ describeWith(["redis"], "the route store", () => {
     const { router, events } = await readyRouter({
       behaviour: rules([{ from: "queue", to: "web" }, { to: "queue" }]),
       claws: { queue, web: longPoll({ port, format: "json" }) },
-      routeStore: redisRouteStore({ url: redis.url, prefix, reconnect: { max: 100 } }),
+      routeStore: redisRouteStore({ url: redis.url, prefix, reconnect: { max: 100 }, goneAfter: 2000 }),
     });
     return { port, queue, router, events };
   }
@@ -59,17 +58,41 @@ describeWith(["redis"], "the route store", () => {
       ["queue", "web"],
     ]);
 
-    const atB = await pollerAt(b.port);
-    await until(() => [...a.router.routes.learned()].every(({ process }) => process));
+    const atB = await pollerAt(b.port, atA.cursor());
+    await until(() => [...a.router.parts.routes.learned()].every(({ process }) => process));
     a.queue.deliver(toMina("4"));
     await expect.poll(atB).toEqual(["4"]);
+  });
+
+  it("moves what came before a client's first poll to the process that it polls", async () => {
+    const prefix = unique();
+    const [a, b] = [await member(prefix), await member(prefix)];
+    const bodies = Array.from({ length: 100 }, (_, number) => `é${number}`);
+    for (const [number, body] of bodies.entries())
+      [a, b][number % 2].queue.deliver(message({ to: number % 3 ? MINA : "mina@web.test" }, body).toString());
+    const atA = await pollerAt(a.port);
+    await expect.poll(async () => (await atA()).toSorted(), { timeout: 8000 }).toEqual(bodies.toSorted());
+  });
+
+  it("leaves a client's messages to the other processes when it stops", async () => {
+    const prefix = unique();
+    const [a, b, c] = [await member(prefix), await member(prefix), await member(prefix)];
+    const atA = await pollerAt(a.port);
+    a.queue.deliver(toMina("seen"));
+    await expect.poll(atA).toEqual(["seen"]);
+    for (const body of ["1", "2", "3"]) a.queue.deliver(toMina(body));
+    await a.router.stop();
+    expect(a.router.status().claws.web.dropped).toBe(0);
+    await until(() => [b, c].some(({ router }) => router.status().claws.web.sent === 4));
+    const idle = [b, c].find(({ router }) => router.status().claws.web.sent === 0);
+    await expect.poll(await pollerAt(idle.port, atA.cursor())).toEqual(["1", "2", "3"]);
   });
 
   it("lets local traffic go on while Redis is down, and then catches up", async () => {
     const prefix = unique();
     const [a, b] = [await member(prefix), await member(prefix)];
     const atA = await pollerAt(a.port);
-    await until(() => [...b.router.routes.learned()].length > 0);
+    await until(() => [...b.router.parts.routes.learned()].length > 0);
     await redis.kill();
     b.queue.deliver(toMina("far"));
     a.queue.deliver(toMina("near"));

@@ -30,3 +30,20 @@ export async function call(url, { body = undefined, method = body === undefined 
 }
 
 export const bearer = (token) => ({ authorization: `Bearer ${token}` });
+
+/** A webhook that can be put in the conformance suite's troubles. `taken` has the requests that it has accepted. */
+export async function troubledServer(accept = (_seen, response) => response.writeHead(204).end()) {
+  const taken = [];
+  let trouble: string | undefined;
+  const server = await webServer((seen, response, count) => {
+    const status = { down: 503, login: 401, "rate-limit": count % 4 > 0 && 429 }[trouble];
+    if (status) return response.writeHead(status).end();
+    taken.push(seen);
+    setTimeout(accept, trouble === "slow" ? 300 : 0, seen, response);
+  });
+  const cause = (next) => {
+    trouble = next;
+    return () => cause(undefined);
+  };
+  return { ...server, taken, cause };
+}

@@ -5,10 +5,19 @@ const BATCH_COUNT = 200;
 const BATCH_BYTES = 1024 * 1024;
 
 export interface Item {
+  /** The JID that it was sent to, which may differ from its inbox's. */
+  readonly to: string;
   readonly text: string;
   readonly size: number;
+  /** For one that has moved here: the cursor that lay just past it in each inbox that it was in. */
+  readonly cursors?: readonly string[] | undefined;
   /** For a send that is confirmed by the cursor. */
   readonly confirmation?: Deferred;
+}
+
+function partsOf(cursor: string): { epoch: string | undefined; position: number } {
+  const [, epoch, position] = /^(.+)\.(\d+)$/.exec(cursor) ?? [];
+  return { epoch, position: Number(position) };
 }
 
 /** One JID's messages, each kept until a cursor shows that the client has it. */
@@ -17,34 +26,73 @@ export class Inbox {
   bytes = 0;
   /** When a poll last began; 0 if none has. */
   polledAt = 0;
-  /** Ends the poll that waits, if one does. */
-  wake: (() => void) | undefined;
+  /** The other process at which its client has turned up since. */
+  movedTo: string | undefined;
+  /** Each ends one poll that waits. */
+  readonly parked = new Set<() => void>();
+  /** The addressees whose sends the router holds until this inbox has room. */
+  readonly held = new Set<string>();
+  /** Runs while sends are held. */
+  patience: NodeJS.Timeout | undefined;
+  /** Set when its client has let the patience run out, until the client gets further. */
+  stalled = false;
   readonly expiry: NodeJS.Timeout;
   /** Tells this inbox's cursors from those of one that expired, or that another run made. */
   readonly #epoch = randomBytes(9).toString("base64url");
-  readonly #items: Item[] = [];
+  #items: Item[] = [];
   #passed = 0;
+  /** The last cursor that the client has brought from another process. */
+  #brought: ReturnType<typeof partsOf> | undefined;
 
   constructor(jid: string, expiry: NodeJS.Timeout) {
     this.jid = jid;
     this.expiry = expiry;
   }
 
+  get items(): readonly Item[] {
+    return this.#items;
+  }
+
   get count(): number {
     return this.#items.length;
+  }
+
+  /** The cursor that lies past the oldest `count` messages. */
+  cursorPast(count: number): string {
+    return `${this.#epoch}.${this.#passed + count}`;
   }
 
   add(item: Item): void {
     this.#items.push(item);
     this.bytes += item.size;
-    this.wake?.();
+    this.wake();
+  }
+
+  wake(): void {
+    for (const end of this.parked) end();
   }
 
   /** Takes out what lies before the cursor. `undefined` for a cursor that this inbox cannot have given. */
   passTo(cursor: string): Item[] | undefined {
-    const [, epoch, position] = /^(.+)\.(\d+)$/.exec(cursor) ?? [];
-    const count = Number(position) - this.#passed;
+    const { epoch, position } = partsOf(cursor);
+    const count = position - this.#passed;
     return epoch === this.#epoch && count <= this.count ? this.take(Math.max(0, count)) : undefined;
+  }
+
+  /** Whether the client got the item from another process, before it moved here. */
+  wasSeen({ cursors }: Item): boolean {
+    const brought = this.#brought;
+    if (!brought || !cursors) return false;
+    return cursors.map(partsOf).some(({ epoch, position }) => epoch === brought.epoch && position <= brought.position);
+  }
+
+  /** Notes a cursor of another inbox, and takes out what it has passed there. */
+  passElsewhere(cursor: string): Item[] {
+    this.#brought = partsOf(cursor);
+    const seen = this.#items.filter((item) => this.wasSeen(item));
+    this.#items = this.#items.filter((item) => !this.wasSeen(item));
+    for (const { size } of seen) this.bytes -= size;
+    return seen;
   }
 
   take(count: number): Item[] {
@@ -63,6 +111,6 @@ export class Inbox {
       if (texts.length === BATCH_COUNT || (bytes > BATCH_BYTES && texts.length > 0)) break;
       texts.push(text);
     }
-    return { cursor: `${this.#epoch}.${this.#passed + texts.length}`, texts };
+    return { cursor: this.cursorPast(texts.length), texts };
   }
 }

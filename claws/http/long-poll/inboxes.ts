@@ -1,83 +1,148 @@
-import { bareOf, type ClawHost, PermanentError } from "../../../src/claw-kit/index.js";
+import { bareOf, type ClawHost, PermanentError, UnavailableError } from "../../../src/claw-kit/index.js";
 import { Inbox, type Item } from "./inbox.js";
 import type { ResolvedLongPollOptions } from "./options.js";
+import { Shares } from "./shares.js";
+
+/** How long a full inbox waits for its first poll, since a backlog is there sooner than its client. */
+const FIRST_POLL = 2000;
+
+/** Patience is counted in steps, so that time in which this process is too busy to read a poll hardly counts. */
+const STEPS = 10;
+
+/** All the JIDs that have never polled have one share between them. */
+const NEVER_POLLED = "";
+
+const ownerOf = ({ jid, polledAt }: Inbox): string => (polledAt === 0 ? NEVER_POLLED : bareOf(jid));
 
 /** Every JID's inbox, within their common bounds. JIDs must be normalised. */
 export class Inboxes {
   readonly #host: ClawHost;
   readonly #options: ResolvedLongPollOptions;
-  readonly #byAccount = new Map<string, Inbox[]>();
-  #count = 0;
-  #bytes = 0;
+  readonly #shares: Shares;
+  /** By bare JID, and then by the inbox's own. */
+  readonly #byAccount = new Map<string, Map<string, Inbox>>();
 
   constructor(host: ClawHost, options: ResolvedLongPollOptions) {
     this.#host = host;
     this.#options = options;
+    this.#shares = new Shares(options.inboxes);
   }
 
-  /** Goes to that JID's inbox, else to the one that stands for its account. Throws a `PermanentError`. */
-  deliver(to: string, item: Item): void {
+  all(): Inbox[] {
+    return [...this.#byAccount.values()].flatMap((own) => [...own.values()]);
+  }
+
+  ofAccount(bare: string): Inbox[] {
+    return [...(this.#byAccount.get(bare)?.values() ?? [])];
+  }
+
+  /**
+   * Adds to that JID's inbox, else to the one that stands for its account. If there is no room, it throws an
+   * `UnavailableError` while the client is getting on with its messages, and otherwise a `PermanentError`.
+   */
+  deliver(item: Item): Inbox {
     const { inbox: each, inboxes: all } = this.#options;
-    const bare = bareOf(to);
-    const own = this.#byAccount.get(bare) ?? [];
-    const inbox =
-      own.find(({ jid }) => jid === to) ??
-      (to === bare ? own.toSorted((a, b) => b.polledAt - a.polledAt)[0] : own.find(({ jid }) => jid === bare)) ??
-      this.#create(to);
-    if (!inbox || this.#bytes + item.size > all.bytes)
-      throw new PermanentError('the inboxes are full; raise "inboxes"');
-    if (inbox.count >= each.count || inbox.bytes + item.size > each.bytes) {
-      throw new PermanentError(`the inbox of ${inbox.jid} is full; have its client poll, or raise "inbox"`);
+    if (item.size > Math.min(each.bytes, all.bytes))
+      throw new PermanentError(`a message of ${item.size} bytes is larger than an inbox; raise "inbox"`);
+    const inbox = this.#find(item.to) ?? this.#create(item.to, NEVER_POLLED);
+    if (!inbox) throw new PermanentError('too many JIDs have messages and do not poll; raise "inboxes"');
+    if (inbox.wasSeen(item)) {
+      item.confirmation?.resolve();
+      return inbox;
     }
-    this.#bytes += item.size;
+    if (inbox.count >= each.count || inbox.bytes + item.size > each.bytes)
+      throw this.#noRoom(inbox, item.to, `the inbox of ${inbox.jid} is full`, "inbox");
+    if (!this.#shares.allows(ownerOf(inbox), "bytes", item.size))
+      throw this.#noRoom(inbox, item.to, `${bareOf(inbox.jid)} has used its share of the inboxes`, "inboxes");
+    this.#shares.add(ownerOf(inbox), 0, item.size);
     inbox.add(item);
+    return inbox;
   }
 
   /** A new client takes over what was sent to its bare JID before anyone polled. `undefined` if there is no room. */
   forPoll(jid: string): Inbox | undefined {
     const bare = bareOf(jid);
-    const own = this.#byAccount.get(bare) ?? [];
-    const unclaimed = (other: Inbox): boolean => other.polledAt === 0 && (other.jid === bare || jid === bare);
-    const inbox = own.find((other) => other.jid === jid) ?? own.find(unclaimed) ?? this.#create(jid);
-    inbox?.expiry.refresh();
-    return inbox && Object.assign(inbox, { jid, polledAt: Date.now() });
-  }
-
-  /** False for a cursor that is not this inbox's. */
-  pass(inbox: Inbox, cursor: string): boolean {
-    const passed = inbox.passTo(cursor);
-    for (const { size, confirmation } of passed ?? []) {
-      this.#bytes -= size;
-      confirmation?.resolve();
-    }
-    return passed !== undefined;
-  }
-
-  close(): void {
-    for (const inbox of [...this.#byAccount.values()].flat()) {
-      inbox.wake?.();
-      this.#remove(inbox, "the service stopped");
-    }
-  }
-
-  #create(jid: string): Inbox | undefined {
-    const { inbox: each, inboxes: all } = this.#options;
-    if (this.#count >= all.count) return undefined;
-    const expire = (): unknown => (inbox.wake ? inbox.expiry.refresh() : this.#remove(inbox, "its inbox expired"));
-    const inbox = new Inbox(jid, setTimeout(expire, each.expiry).unref());
-    this.#byAccount.set(bareOf(jid), [...(this.#byAccount.get(bareOf(jid)) ?? []), inbox]);
-    this.#count++;
+    const own = this.#byAccount.get(bare);
+    const candidates = jid === bare && !own?.has(jid) ? this.ofAccount(bare) : [own?.get(bare)];
+    const inbox = own?.get(jid) ?? candidates.find((other) => other?.polledAt === 0) ?? this.#create(jid, bare);
+    if (!inbox) return undefined;
+    const isFirst = inbox.polledAt === 0;
+    if (isFirst) this.#unlist(inbox);
+    Object.assign(inbox, { jid, polledAt: Date.now(), movedTo: undefined }).expiry.refresh();
+    if (isFirst) this.#list(inbox);
+    if (isFirst || inbox.count === 0) this.#endWait(inbox, false);
     return inbox;
   }
 
-  #remove(inbox: Inbox, cause: string): void {
+  /** Takes out what lies before the cursor. Returns false for a cursor that is not this inbox's. */
+  pass(inbox: Inbox, cursor: string): boolean {
+    const own = inbox.passTo(cursor);
+    const passed = own ?? inbox.passElsewhere(cursor);
+    for (const { size, confirmation } of passed) {
+      this.#shares.add(ownerOf(inbox), 0, -size);
+      confirmation?.resolve();
+    }
+    if (passed.length > 0) this.#endWait(inbox, false);
+    return own !== undefined;
+  }
+
+  close(): void {
+    for (const inbox of this.all()) this.#remove(inbox, "the service stopped");
+  }
+
+  #find(to: string): Inbox | undefined {
+    const bare = bareOf(to);
+    const own = this.#byAccount.get(bare);
+    const exact = own?.get(to) ?? own?.get(bare);
+    if (exact || !own || to !== bare) return exact;
+    return [...own.values()].reduce((latest, other) => (other.polledAt > latest.polledAt ? other : latest));
+  }
+
+  #noRoom(inbox: Inbox, to: string, problem: string, option: string): Error {
+    if (inbox.stalled) return new PermanentError(`${problem}; have its client poll, or raise "${option}"`);
+    const { patience, expiry } = this.#options.inbox;
+    const wait = inbox.polledAt === 0 ? Math.min(FIRST_POLL, patience, expiry / 10) : patience;
+    let steps = 0;
+    inbox.patience ??= setInterval(() => ++steps === STEPS && this.#endWait(inbox, true), wait / STEPS).unref();
+    inbox.held.add(to);
+    return new UnavailableError(`${problem}, so sends wait for its client to poll`);
+  }
+
+  /** The held sends come again, and are refused if the inbox has `stalled`. */
+  #endWait(inbox: Inbox, stalled: boolean): void {
+    const held = [...inbox.held];
+    clearInterval(inbox.patience);
+    Object.assign(inbox, { patience: undefined, stalled }).held.clear();
+    for (const to of held) this.#host.release(to);
+  }
+
+  #create(jid: string, owner: string): Inbox | undefined {
+    if (!this.#shares.allows(owner, "count", 1)) return undefined;
+    const expire = (): unknown =>
+      inbox.parked.size > 0 ? inbox.expiry.refresh() : this.#remove(inbox, "its inbox expired");
+    const inbox = new Inbox(jid, setTimeout(expire, this.#options.inbox.expiry).unref());
+    this.#list(inbox);
+    return inbox;
+  }
+
+  #list(inbox: Inbox): void {
     const bare = bareOf(inbox.jid);
-    const others = this.#byAccount.get(bare)?.filter((other) => other !== inbox) ?? [];
-    if (others.length > 0) this.#byAccount.set(bare, others);
-    else this.#byAccount.delete(bare);
-    this.#count--;
-    this.#bytes -= inbox.bytes;
+    this.#byAccount.set(bare, (this.#byAccount.get(bare) ?? new Map<string, Inbox>()).set(inbox.jid, inbox));
+    this.#shares.add(ownerOf(inbox), 1, inbox.bytes);
+  }
+
+  #unlist(inbox: Inbox): void {
+    const bare = bareOf(inbox.jid);
+    const own = this.#byAccount.get(bare);
+    if (own?.delete(inbox.jid) && own.size === 0) this.#byAccount.delete(bare);
+    this.#shares.add(ownerOf(inbox), -1, -inbox.bytes);
+  }
+
+  #remove(inbox: Inbox, cause: string): void {
+    this.#unlist(inbox);
+    inbox.wake();
     clearTimeout(inbox.expiry);
+    clearInterval(inbox.patience);
     const reason = `${inbox.jid} had not polled past a message when ${cause}`;
     for (const { confirmation } of inbox.take(inbox.count)) {
       if (confirmation) confirmation.reject(new PermanentError(reason));

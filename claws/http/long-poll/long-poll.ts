@@ -1,4 +1,5 @@
-import { type Claw, listen, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
+import { type Claw, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
+import { serveOnPort } from "../serving.js";
 import { type LongPollOptions, longPollOptions } from "./options.js";
 import { type Bookmark, Poller } from "./poller.js";
 import { PollServer } from "./server.js";
@@ -10,7 +11,7 @@ import { PollServer } from "./server.js";
  */
 export function longPoll(input: LongPollOptions): Claw {
   const options = parseOptions(longPollOptions, input, "longPoll");
-  const { url, port = 0, confirmByCursor } = options;
+  const { url, confirmByCursor } = options;
   const bookmark: Bookmark = {};
   return {
     type: "long-poll",
@@ -20,12 +21,8 @@ export function longPoll(input: LongPollOptions): Claw {
     settings: settingsOf(options),
     async open(host) {
       if (url !== undefined) return new Poller(host, { ...options, url }, bookmark).start();
-      const { log, signal } = host;
       const server = new PollServer(host, options);
-      log.info(
-        { url: await listen({ ...options, port, log, signal, handle: server.handle.bind(server) }) },
-        "listening",
-      );
+      server.address = await serveOnPort(host, options, server);
       return server;
     },
   };

@@ -10,9 +10,10 @@ export const longPollOptions = httpOptions("/poll")
         count: z.int().min(1).default(1000),
         bytes: sizeOption.prefault("4MiB"),
         expiry: positiveDuration.prefault("5m"),
+        patience: positiveDuration.prefault("10s"),
       })
       .prefault({})
-      .describe("How much is kept for one JID, and for how long after its last poll"),
+      .describe("How much is kept for one JID, for how long after its last poll, and how long sends wait for room"),
     inboxes: z
       .strictObject({ count: z.int().min(1).default(10_000), bytes: sizeOption.prefault("256MiB") })
       .prefault({})

@@ -4,16 +4,18 @@ import {
   backoff,
   type ClawHost,
   type Link,
+  type LinkStatus,
   type Outgoing,
-  PermanentError,
   PrefetchWindow,
   readLimited,
+  SetupError,
   toError,
 } from "../../../src/claw-kit/index.js";
 import { Poster } from "../poster.js";
+import { statusAt } from "../status.js";
 import { FrameReader } from "./frames.js";
 import type { ResolvedLongPollOptions } from "./options.js";
-import { incomingOf, pollResponse } from "./protocol.js";
+import { pollResponse, readItem } from "./protocol.js";
 
 /** What outlives a link. */
 export interface Bookmark {
@@ -40,18 +42,33 @@ export class Poller implements Link {
     this.#bookmark = bookmark;
     this.#url = new URL(options.url);
     if (options.jid !== undefined) this.#url.searchParams.set("jid", options.jid);
-    this.#poster = new Poster(host, { ...options, url: this.#url.href, method: "POST", connections: 2 });
+    this.#poster = new Poster(host, { ...options, url: this.#url.href, method: "POST", connections: 2, proven: true });
     this.#window = new PrefetchWindow(1, host.signal);
   }
 
+  /** A check takes no message: with a cursor a first poll passes none, and without one there is no poll. */
   async start(): Promise<this> {
+    if (this.#host.checking && this.#options.framing === "snatch") {
+      await this.#poster.check();
+      return this;
+    }
     const first = await this.#request(0);
-    this.#keepPolling(first).catch((error) => this.#host.lost(toError(error)));
+    if (this.#host.checking) await first.body.dump();
+    else this.#keepPolling(first).catch((error) => this.#host.lost(toError(error)));
     return this;
   }
 
   send(message: Outgoing): Promise<void> {
     return this.#poster.post(message);
+  }
+
+  /** All posts share one destination, which keeps their order. */
+  destinationOf(): string {
+    return "";
+  }
+
+  status(): LinkStatus {
+    return statusAt(this.#poster.client.origin);
   }
 
   pause(): void {
@@ -97,9 +114,7 @@ export class Poller implements Link {
     if (status < 300) return response;
     await response.body.dump();
     const outcome = `${client.origin} answered a poll with status ${status}`;
-    throw [400, 401, 403].includes(status)
-      ? new PermanentError(`${outcome}; check "token" and "jid"`)
-      : new Error(outcome);
+    throw [400, 401, 403].includes(status) ? new SetupError(`${outcome}; check "token" and "jid"`) : new Error(outcome);
   }
 
   async #readBatch({ body }: Dispatcher.ResponseData): Promise<number> {
@@ -109,7 +124,7 @@ export class Poller implements Link {
     if (this.#window.closed) return 0;
     if (batch.reset) this.#host.log.warn("the server has lost this client's inbox; messages may have been missed");
     this.#bookmark.cursor = batch.cursor;
-    for (const incoming of incomingOf(batch)) this.#host.receive(incoming);
+    for (const item of batch.messages) this.#host.receive(readItem(item, batch.format));
     return batch.messages.length;
   }
 

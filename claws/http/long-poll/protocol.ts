@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { FORMATS, type Format, type Incoming, type Outgoing, sentHeaders } from "../../../src/claw-kit/index.js";
+import { FORMATS, type Format, type KeptMessage, type Outgoing, sentHeaders } from "../../../src/claw-kit/index.js";
 
 /** The body of a poll's response. */
 export const pollResponse = z.object({
@@ -33,9 +33,11 @@ export function writeResponse(head: Omit<PollResponse, "messages">, items: reado
   return `${JSON.stringify(head).slice(0, -1)},"messages":[${items.join(",")}]}\n`;
 }
 
-export function incomingOf({ format, messages }: PollResponse): Incoming[] {
-  return messages.map(({ data, id, headers }) => {
-    const text = typeof data === "string" ? data : (JSON.stringify(data) ?? "");
-    return { payload: format === "raw" ? Buffer.from(text, "base64") : text, format, id, headers };
-  });
+/** The reverse of `writeItem`. */
+export function readItem(
+  { data, id, headers }: PollResponse["messages"][number],
+  format: Format,
+): Omit<KeptMessage, "claw" | "to"> {
+  const text = typeof data === "string" ? data : (JSON.stringify(data) ?? "");
+  return { payload: format === "raw" ? Buffer.from(text, "base64") : text, format, id, headers };
 }

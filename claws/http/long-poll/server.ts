@@ -4,6 +4,7 @@ import {
   deferred,
   HttpError,
   type Link,
+  type LinkStatus,
   normaliseJid,
   type Outgoing,
   PermanentError,
@@ -16,18 +17,25 @@ import {
 import { Caller, callersOf } from "../caller.js";
 import { Entrance } from "../entrance.js";
 import { readPosted } from "../posted.js";
-import { statusFor } from "../status.js";
+import { answerTo, statusAt, statusFor } from "../status.js";
+import { CURSORS_HEADER, Forwarder } from "./forwarder.js";
 import type { Inbox } from "./inbox.js";
 import { Inboxes } from "./inboxes.js";
 import type { ResolvedLongPollOptions } from "./options.js";
 import { writeItem, writeResponse } from "./protocol.js";
 
+/** How many polls may wait on one inbox, as from the tabs of one browser. */
+const MOST_PARKED = 32;
+
 /** Serves polls from inboxes, and takes what clients post. */
 export class PollServer implements Link {
+  /** Where it listens. */
+  address: string | undefined;
   readonly #host: ClawHost;
   readonly #options: ResolvedLongPollOptions;
   readonly #callers: Tokens<Caller>;
   readonly #inboxes: Inboxes;
+  readonly #forwarder: Forwarder;
   readonly #entrance: Entrance;
   #closed = false;
 
@@ -36,6 +44,7 @@ export class PollServer implements Link {
     this.#options = options;
     this.#callers = callersOf(options);
     this.#inboxes = new Inboxes(host, options);
+    this.#forwarder = new Forwarder(host, options.format, this.#inboxes);
     this.#entrance = new Entrance(options.timeout);
   }
 
@@ -49,12 +58,22 @@ export class PollServer implements Link {
 
   /** A reply is never left to the cursor: its client may not poll until its post is answered. */
   send(message: Outgoing): Promise<void> | undefined {
-    const to = normaliseJid(message.inReplyTo?.returnAddress ?? message.to);
-    if (to === undefined) throw new PermanentError('a long-poll message needs a JID to go to; set "to"');
+    const to = this.destinationOf(message);
+    if (to === "") throw new PermanentError('a long-poll message needs a JID to go to; set "to"');
     const text = writeItem(message, this.#options.format);
     const confirmation = this.#options.confirmByCursor && !message.inReplyTo ? deferred() : undefined;
-    this.#inboxes.deliver(to, { text, size: Buffer.byteLength(text), confirmation });
+    const cursors = message.headers?.[CURSORS_HEADER] as readonly string[] | undefined;
+    const inbox = this.#inboxes.deliver({ to, text, size: Buffer.byteLength(text), cursors, confirmation });
+    if (inbox.movedTo !== undefined) void this.#forwarder.follow(inbox);
     return confirmation?.promise;
+  }
+
+  destinationOf({ inReplyTo, to }: Outgoing): string {
+    return normaliseJid(inReplyTo?.returnAddress ?? to) ?? "";
+  }
+
+  status(): LinkStatus {
+    return statusAt(this.address);
   }
 
   pause(): void {
@@ -67,6 +86,7 @@ export class PollServer implements Link {
 
   async close(): Promise<void> {
     this.#closed = true;
+    await this.#forwarder.leave();
     this.#inboxes.close();
     await this.#entrance.close();
   }
@@ -78,13 +98,15 @@ export class PollServer implements Link {
     if (jid === undefined) throw new HttpError(400, "say whose messages you want, with ?jid=");
     if (!(wait >= 0)) throw new HttpError(400, '"wait" must be a number of milliseconds');
     const inbox = this.#inboxes.forPoll(jid);
-    if (!inbox) throw serviceUnavailable("there are too many clients");
+    if (!inbox) throw serviceUnavailable("there are too many clients, in all or of this account");
+    if (inbox.parked.size >= MOST_PARKED)
+      throw new HttpError(429, "too many polls wait for this JID; give each client a resource", { "retry-after": "5" });
     this.#entrance.track(response);
+    const given = query.get("cursor");
+    const known = Boolean(given) && this.#inboxes.pass(inbox, given as string);
     const announced = this.#host.reaches(jid);
     if (announced) await announced;
 
-    const given = query.get("cursor");
-    const known = Boolean(given) && this.#inboxes.pass(inbox, given as string);
     if (known && inbox.count === 0 && !this.#closed && !response.destroyed)
       await park(inbox, response, Math.min(wait, longest));
     const { cursor, texts } = inbox.peek();
@@ -104,23 +126,25 @@ export class PollServer implements Link {
     response.on("close", () => clearTimeout(timer));
     const receipt: Receipt = {
       ack: () => respond(response, 202),
-      reject: ({ answer }) => refuse(response, new HttpError(statusFor(answer), answer.message)),
+      reject(failure) {
+        const answer = answerTo(failure);
+        refuse(response, new HttpError(statusFor(answer), answer.message));
+      },
     };
     this.#host.receive({ ...posted, returnAddress: posted.jid ?? undefined, receipt });
   }
 }
 
-/** Waits for a message. A newer poll for the same JID ends this one. */
+/** Waits for a message, which ends all the polls that wait for it. */
 function park(inbox: Inbox, response: ServerResponse, ms: number): Promise<void> {
-  inbox.wake?.();
   return new Promise((resolve) => {
-    const wake = (): void => {
+    const end = (): void => {
       clearTimeout(timer);
-      if (inbox.wake === wake) inbox.wake = undefined;
+      inbox.parked.delete(end);
       resolve();
     };
-    const timer = setTimeout(wake, ms);
-    inbox.wake = wake;
-    response.on("close", wake);
+    const timer = setTimeout(end, ms);
+    inbox.parked.add(end);
+    response.on("close", end);
   });
 }

@@ -1,7 +1,6 @@
 import type { ServerResponse } from "node:http";
 import {
   bounce,
-  CONTENT_TYPES,
   type Failure,
   HttpError,
   type HttpHeaders,
@@ -15,8 +14,9 @@ import {
   respond,
   toHttpHeaders,
 } from "../../../src/claw-kit/index.js";
+import { contentTypeFor } from "../content-type.js";
 import type { Posted } from "../posted.js";
-import { statusFor } from "../status.js";
+import { answerTo, statusFor } from "../status.js";
 
 /** One open request. Its response is the acknowledgement, so a reply waits in it until the message is settled. */
 export class Exchange implements Receipt {
@@ -33,12 +33,17 @@ export class Exchange implements Receipt {
     response.on("close", () => clearTimeout(timer));
   }
 
-  /** False if the response cannot carry it: it has gone, holds a reply already, or is kept for an iq's answer. */
+  /** False if the response has gone, holds a reply already, or is kept for an iq's answer. */
+  canReply({ packet }: Outgoing): boolean {
+    if (this.#reply || this.#response.headersSent) return false;
+    return !isRequest(this.posted.payload.head) || isAnswer(Payload.of(packet).head);
+  }
+
+  /** Returns false if the response cannot carry it. */
   reply(message: Outgoing): boolean {
-    const { format, head } = this.posted.payload;
-    const packet = Payload.of(message.packet);
-    if (this.#reply || this.#response.headersSent || (isRequest(head) && !isAnswer(packet.head))) return false;
-    this.#reply = { packet: packet.as(format), headers: toHttpHeaders(message.headers) };
+    if (!this.canReply(message)) return false;
+    const packet = Payload.of(message.packet).as(this.posted.payload.format);
+    this.#reply = { packet, headers: toHttpHeaders(message.headers) };
     if (this.#handled) this.#respond(200);
     return true;
   }
@@ -49,7 +54,8 @@ export class Exchange implements Receipt {
     else if (!isRequest(this.posted.payload.head)) respond(this.#response, 202);
   }
 
-  reject({ answer }: Failure): void {
+  reject(failure: Failure): void {
+    const answer = answerTo(failure);
     const { format, head } = this.posted.payload;
     const status = statusFor(answer);
     if (mayBounce(head)) {
@@ -65,6 +71,6 @@ export class Exchange implements Receipt {
   #respond(status: number): void {
     if (!this.#reply) return;
     const { packet, headers } = this.#reply;
-    respond(this.#response, status, packet.bytes, { "content-type": CONTENT_TYPES[packet.format], ...headers });
+    respond(this.#response, status, packet.bytes, { ...headers, "content-type": contentTypeFor(packet, headers) });
   }
 }

@@ -32,7 +32,7 @@ export class RestServer {
   async handle(request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> {
     const { format, timeout } = this.#options;
     const caller = this.#callers.grantOf(request) ?? Caller.LOCAL;
-    if (request.method !== "POST") throw new HttpError(405, "POST a stanza here", { allow: "POST" });
+    if (request.method !== "POST") throw new HttpError(405, "POST a message here", { allow: "POST" });
     await this.entrance.enter(response);
     const posted = await readPosted(request, url, caller, { format, limits: this.#host.limits });
     const returnAddress = randomUUID();
@@ -42,6 +42,10 @@ export class RestServer {
       response.on("close", () => this.#open.delete(returnAddress));
     }
     this.#host.receive({ ...posted, returnAddress, receipt: this.#open.get(returnAddress) });
+  }
+
+  canReply(message: Outgoing): boolean {
+    return this.#open.get(message.inReplyTo?.returnAddress ?? "")?.canReply(message) ?? false;
   }
 
   /** Puts a reply into the response of the request that it answers. False if that cannot be. */

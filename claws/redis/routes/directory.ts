@@ -16,6 +16,8 @@ export interface DirectoryParts {
   readonly self: string;
   readonly signal: AbortSignal;
   heardOf(process: string): void;
+  /** The table has been given a route of another process. */
+  adopted(route: Route): void;
   failed(error: unknown): void;
 }
 
@@ -53,8 +55,8 @@ export class Directory {
   take(id: Buffer, [, json]: readonly Buffer[]): void {
     this.cursor = String(id);
     const routes: Route[] = JSON.parse(String(json));
-    for (const route of routes) this.#adopt(route);
     if (routes[0]?.process) this.#parts.heardOf(routes[0].process);
+    for (const route of routes) this.#adopt(route);
   }
 
   share(route: Route): Promise<void> | undefined {
@@ -88,6 +90,8 @@ export class Directory {
   }
 
   #adopt(route: Route): void {
-    if (route.process !== this.#parts.self) this.#parts.table.adopt(route);
+    if (route.process === this.#parts.self) return;
+    this.#parts.table.adopt(route);
+    this.#parts.adopted(route);
   }
 }

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import {
   type ClawHost,
+  handoverOf,
   type Link,
   PrefetchWindow,
   parseOptions,
@@ -13,6 +14,7 @@ import {
 import { Connection, explain } from "../connection.js";
 import { deadLetterFields, type Fields, fieldsOf, incomingOf } from "../entries.js";
 import { type RedisRouteStoreOptions, type ResolvedRouteStoreOptions, routeStoreOptions } from "../options.js";
+import { carrierFor } from "./carrier.js";
 import { Directory } from "./directory.js";
 import { keysFor } from "./keys.js";
 import { RollCall } from "./roll-call.js";
@@ -48,6 +50,7 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
     const reader = await Connection.open(options, host, beat);
     const window = new PrefetchWindow(PREFETCH, signal);
     const openedAt = Date.now();
+    const handover = handoverOf(host);
     const routes = new Directory({
       redis,
       keys,
@@ -56,9 +59,15 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
       signal,
       failed,
       heardOf: (name) => rollCall.running.add(name),
+      adopted(route) {
+        for (const listener of handover.listeners) listener(route);
+      },
     });
     directory = routes;
     await rollCall.call(redis, 0);
+    signal.throwIfAborted();
+    handover.carrier = carrierFor({ redis, keys, self, rollCall, failed });
+    signal.addEventListener("abort", () => Object.assign(handover, { carrier: undefined }));
     await routes.load();
     signal.throwIfAborted();
     const timer = setInterval(() => rollCall.call(redis, Date.now() - openedAt).catch(failed), beat);

@@ -1,9 +1,11 @@
 import { fcm } from "snatch-router/fcm";
 import { describe, expect, it } from "vitest";
+import { probe } from "../../../cli/probe.js";
 import { requireOptional } from "../../../src/support/optional.js";
 import { itConforms } from "../../support/conformance.js";
 import { chat } from "../../support/fake-claw.js";
 import { readyRouter, testRouter } from "../../support/router.js";
+import { until } from "../../support/until.js";
 import { fcmError, fcmStandIn } from "./stand-in.js";
 
 async function setUp(script = [], options = {}) {
@@ -17,13 +19,24 @@ describe("the FCM claw conforms", () => {
   itConforms({
     guarantees: { redelivers: false, confirms: true, ordered: false },
     lacks: ["receiving", "headers"],
+    troubles: ["down", "rate-limit", "login"],
     async setUp({ format, settings }) {
-      const { options, messages, server } = await fcmStandIn();
-      const claw = fcm({ ...options, format, retryDelay: 20, ...settings });
+      const google = await fcmStandIn();
+      const { options, messages, server } = google;
+      const refusals = {
+        down: () => [503, "UNAVAILABLE", "UNAVAILABLE"],
+        "rate-limit": () => server.requests.length % 4 > 0 && [429, "RESOURCE_EXHAUSTED", "QUOTA_EXCEEDED"],
+        login: () => [401, "UNAUTHENTICATED"],
+      };
+      const claw = fcm({ ...options, format, retryDelay: 2, ...settings });
       const toDevice = (link) => ({ ...link, send: (message) => link.send({ ...message, key: "device-1" }) });
       return {
         claw: { ...claw, open: (host) => claw.open(host).then(toDevice) },
         sent: () => messages.map(({ data }) => ({ payload: Buffer.from(data.stanza) })),
+        cause(trouble) {
+          google.refusalFor = refusals[trouble];
+          return () => Object.assign(google, { refusalFor: () => undefined });
+        },
         async restart(whileDown) {
           await server.close();
           whileDown();
@@ -66,10 +79,8 @@ it("backs off on 5xx, longer on 429, and obeys Retry-After", async () => {
 
 it.each([
   [404, "NOT_FOUND", "UNREGISTERED", "Requested entity was not found.", 1],
-  [403, "PERMISSION_DENIED", "SENDER_ID_MISMATCH", "SenderId mismatch", 1],
   [400, "INVALID_ARGUMENT", "INVALID_ARGUMENT", "Not a valid FCM registration token", 1],
   [400, "INVALID_ARGUMENT", "INVALID_ARGUMENT", "Message is too big", 0],
-  [401, "UNAUTHENTICATED", "THIRD_PARTY_AUTH_ERROR", "Auth error from APNS", 0],
 ])("on %i %s %s (%s) refuses the send and reports %i dead token", async (code, status, errorCode, message, dead) => {
   const { send, received, google } = await setUp([
     (response) => fcmError(response, code, status, errorCode, { message }),
@@ -79,6 +90,73 @@ it.each([
   expect(received().map(({ packet, via }) => [packet.json, via.id])).toEqual(
     Array(dead).fill([{ error: errorCode, token: "device-1", to: "desk.test" }, "p1"]),
   );
+});
+
+it("reports a dead token that only a field violation names", async () => {
+  const violation = (field) => (response) =>
+    fcmError(response, 400, "INVALID_ARGUMENT", "INVALID_ARGUMENT", {
+      message: "Request contains an invalid argument.",
+      more: [
+        { "@type": "type.googleapis.com/google.rpc.BadRequest", fieldViolations: [{ field, description: "Bad" }] },
+      ],
+    });
+  const { send, received } = await setUp([violation("message.android.ttl"), violation("message.token")]);
+  for (const count of [0, 1]) {
+    await expect(send()).rejects.toThrow(/invalid argument. Bad/);
+    expect(received()).toHaveLength(count);
+  }
+});
+
+it("holds pushes under another project's key, refuses one foreign token, and reports neither as dead", async () => {
+  const { send, router, google, received } = await setUp();
+  const mismatch = [403, "PERMISSION_DENIED", "SENDER_ID_MISMATCH"];
+  google.refusalFor = () => mismatch;
+  const sends = Promise.allSettled([router.send(chat("hi"), { key: "foreign" }), send(), send()]);
+  expect(await until(() => router.status().claws.push.blocked, 5000)).toMatch(/check "credentials"/);
+  google.refusalFor = ({ token }) => token === "foreign" && mismatch;
+  expect((await sends).map(({ status }) => status)).toEqual(["rejected", "fulfilled", "fulfilled"]);
+  expect(received()).toEqual([]);
+});
+
+it.each([
+  ["Apple refuses the project's key", [401, "UNAUTHENTICATED", "THIRD_PARTY_AUTH_ERROR"], /APNs/],
+  ["one device is over its quota", [429, "RESOURCE_EXHAUSTED", "QUOTA_EXCEEDED", { message: "Device rate" }], /^$/],
+])("pushes to other devices while %s, and keeps that push", async (_trouble, refusal, shown) => {
+  const { send, router, google } = await setUp([], { retryDelay: 2 });
+  google.refusalFor = ({ token }) => token === "iphone" && refusal;
+  const kept = router.send(chat("hi"), { key: "iphone" });
+  await Promise.race([kept, until(() => router.status().claws.push.resent > 1)]);
+  await send();
+  await expect.poll(() => router.status().claws.push.blocked ?? "").toMatch(shown);
+  google.refusalFor = () => undefined;
+  await kept;
+  await expect.poll(() => router.status().claws.push.blocked).toBeUndefined();
+});
+
+it("gives a push up after the attempts that the user has set", async () => {
+  const { send, google } = await setUp([], { attempts: 2 });
+  google.refusalFor = () => [503, "UNAVAILABLE", "UNAVAILABLE"];
+  await expect(send()).rejects.toThrow(/status 503/);
+  expect(google.server.requests.filter(({ url }) => url !== "/token")).toHaveLength(2);
+});
+
+it.each([
+  [{ key: "device-1" }, 1000, 4096],
+  [{ destination: "news" }, 500, 2048],
+])("shortens the notification of a push to %o, and keeps its stanza whole", async (target, letters, limit) => {
+  const { router, google } = await setUp();
+  await router.send(chat("я".repeat(letters)), target);
+  const [{ data, notification }] = google.messages;
+  expect([data.stanza, notification.body]).toEqual([chat("я".repeat(letters)), expect.stringMatching(/^я{300,}…$/)]);
+  expect(Buffer.byteLength(JSON.stringify({ data, notification }))).toBeLessThanOrEqual(limit);
+});
+
+it("names a missing right when it is checked, and pushes nothing", async () => {
+  const google = await fcmStandIn();
+  await probe("push", { claw: fcm(google.options) }, 10_000);
+  const foreign = fcm({ ...google.options, project: "other" });
+  await expect(probe("push", { claw: foreign }, 10_000)).rejects.toThrow(/cloudmessaging\.messages\.create/);
+  expect(google.messages).toEqual([]);
 });
 
 it("fetches a new access token when one is refused", async () => {

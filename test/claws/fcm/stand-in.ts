@@ -6,14 +6,20 @@ const json = (response, status, value, headers = {}) =>
   response.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(value));
 
 /** An error as the API's reference describes it. */
-export function fcmError(response, code, status, errorCode = undefined, { message = status, headers = {} } = {}) {
+export function fcmError(
+  response,
+  code,
+  status,
+  errorCode = undefined,
+  { message = status, headers = {}, more = [] } = {},
+) {
   const details = errorCode ? [{ "@type": "type.googleapis.com/google.firebase.fcm.v1.FcmError", errorCode }] : [];
-  json(response, code, { error: { code, status, message, details } }, headers);
+  json(response, code, { error: { code, status, message, details: [...details, ...more] } }, headers);
 }
 
 /** Google's token endpoint and FCM's `messages:send`. Each function in `script` answers one send; the rest succeed. */
 export async function fcmStandIn(script = []) {
-  const standIn = { messages: [], tokens: 0, keyRevoked: false };
+  const standIn = { messages: [], tokens: 0, keyRevoked: false, refusalFor: (_message) => undefined };
   const server = await webServer(({ url, headers, payload, at }, response) => {
     if (url === "/token") {
       const [head, claims, signature] = new URLSearchParams(String(payload)).get("assertion").split(".");
@@ -28,7 +34,11 @@ export async function fcmStandIn(script = []) {
     }
     if (url !== "/v1/projects/desk-1/messages:send") return fcmError(response, 403, "PERMISSION_DENIED");
     if (!headers.authorization?.startsWith("Bearer access-")) return fcmError(response, 401, "UNAUTHENTICATED");
-    standIn.messages.push({ ...JSON.parse(payload).message, at });
+    const { message, validate_only: validateOnly } = JSON.parse(payload);
+    if (validateOnly) return json(response, 200, { name: "projects/desk-1/messages/fake_message_id" });
+    const refusal = standIn.refusalFor(message);
+    if (refusal) return fcmError(response, ...refusal);
+    standIn.messages.push({ ...message, at });
     (script.shift() ?? (() => json(response, 200, { name: "projects/desk-1/messages/1" })))(response);
   });
   const credentials = JSON.stringify({

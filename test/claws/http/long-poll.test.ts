@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { get } from "node:http";
 import fc from "fast-check";
-import { message } from "snatch-router";
+import { message, rules } from "snatch-router";
 import { longPoll, rest } from "snatch-router/http";
 import { describe, expect, it } from "vitest";
 import { FrameReader } from "../../../claws/http/long-poll/frames.js";
@@ -31,6 +31,25 @@ function clientOf(port, jid = MINA, headers = {}) {
     post: (body, more = {}) => call(url, { body, headers: { ...headers, ...more } }),
   };
   return client;
+}
+
+/** Begins a long poll, and returns once the server has had the time to read it. */
+async function parkedPoll(client) {
+  const poll = { ended: false, answer: client.poll(client.cursor, 60_000) };
+  void poll.answer.then(() => Object.assign(poll, { ended: true }));
+  for (let trip = 0; trip < 3; trip++) await call(client.url, { method: "PUT" });
+  return poll;
+}
+
+/** A router that sends a queue's messages to the long-poll claw. */
+async function fedByQueue(options = {}) {
+  const [queue, port] = [fakeClaw({ broker: true }), await freePort()];
+  const poll = longPoll({ port, format: "json", ...options });
+  const made = await readyRouter({ behaviour: rules([{ to: "poll" }]), claws: { poll, queue } });
+  const fill = (to, count) => {
+    for (let number = 0; number < count; number++) queue.deliver(String(message({ to }, String(number))));
+  };
+  return { ...made, queue, port, fill };
 }
 
 async function serve(options = {}, others = {}) {
@@ -76,6 +95,7 @@ describe("the long-poll server conforms", () => {
 describe("the long-poll client conforms", () => {
   itConforms({
     guarantees: { redelivers: false, confirms: true, ordered: true },
+    checks: true,
     async setUp({ format, settings }) {
       const server = await serve({ format });
       const proxy = await proxyTo(server.port);
@@ -115,11 +135,9 @@ describe("as a server", () => {
     const first = await serve();
     const client = clientOf(first.port);
     await client.poll();
-    const superseded = client.poll(client.cursor, 60_000);
-    const parked = client.poll(client.cursor, 60_000);
-    await Promise.race([superseded, parked]);
+    const parked = await parkedPoll(client);
     await first.router.stop();
-    expect((await Promise.all([superseded, parked])).map(({ messages }) => messages)).toEqual([[], []]);
+    expect((await parked.answer).messages).toEqual([]);
     await serve({ port: first.port });
     expect(await client.poll()).toMatchObject({ reset: true });
   });
@@ -133,7 +151,7 @@ describe("as a server", () => {
   });
 
   it("bounds its inboxes, and counts what expires in them", async () => {
-    const { router } = await serve({ inbox: { count: 1, expiry: 300 }, inboxes: { count: 1 } });
+    const { router } = await serve({ inbox: { count: 1, expiry: 1500 }, inboxes: { count: 1 } });
     const sends = [MINA, MINA, "omar@chat.test"].map((to) => router.send(message({ to }, "x")));
     expect((await Promise.allSettled(sends)).map(({ reason }) => reason?.message)).toEqual([
       undefined,
@@ -141,6 +159,57 @@ describe("as a server", () => {
       expect.stringContaining('raise "inboxes"'),
     ]);
     await expect.poll(() => router.status().claws.poll.dropped).toBe(1);
+  });
+
+  it("makes a backlog wait for a client that keeps polling, although it comes before the first poll", async () => {
+    const { queue, port, fill, router } = await fedByQueue();
+    fill(MINA, 5000);
+    expect(router.status().claws.poll.blocked).toMatch(/inbox of mina@chat.test\/phone is full/);
+    const client = clientOf(port);
+    while (client.got.length + queue.failures.length < 5000) await client.poll(client.cursor, 50);
+    expect(queue.failures.length).toBe(0);
+    expect(client.got.map(({ data }) => Number(data.body))).toEqual([...Array(5000).keys()]);
+  });
+
+  it("refuses what does not fit for a client that gets no further, and serves the others meanwhile", async () => {
+    const { queue, port, fill } = await fedByQueue({ inbox: { count: 5, patience: 300 } });
+    const [stuck, other] = [clientOf(port), clientOf(port, "omar@chat.test")];
+    const { cursor } = await stuck.poll();
+    fill(MINA, 20);
+    fill("omar@chat.test", 1);
+    expect((await other.poll()).messages).toHaveLength(1);
+    while (queue.failures.length < 15) await stuck.poll(cursor);
+    expect(queue.failures.map(({ reason }) => reason)).toEqual(Array(15).fill(expect.stringMatching(/is full/)));
+  });
+
+  it("leaves inboxes for other accounts, whatever one account or those who never poll take", async () => {
+    const { port, fill } = await fedByQueue({ inboxes: { count: 20 } });
+    const statusOf = async (jid) => (await call(clientOf(port, jid).url)).status;
+    for (let number = 0; number < 25; number++) fill(`absent-${number}@chat.test`, 1);
+    const greedy = [];
+    for (let number = 0; number < 25; number++) greedy.push(await statusOf(`greedy@chat.test/${number}`));
+    expect([greedy.at(0), greedy.at(-1), await statusOf(MINA)]).toEqual([200, 503, 200]);
+  });
+
+  it("leaves bytes for other accounts too", async () => {
+    const { port, fill, queue } = await fedByQueue({ inboxes: { bytes: 4000 }, inbox: { patience: 10 } });
+    const [greedy, client] = [clientOf(port, "greedy@chat.test"), clientOf(port)];
+    await Promise.all([greedy.poll(), client.poll()]);
+    fill("greedy@chat.test", 100);
+    fill("absent@chat.test", 100);
+    await expect.poll(() => queue.history.length).toBe(200);
+    fill(MINA, 2);
+    expect((await client.poll()).messages).toHaveLength(2);
+  });
+
+  it("lets two tabs wait on one JID, and gives a message to both", async () => {
+    const { router, port } = await serve();
+    const tabs = [clientOf(port), clientOf(port)];
+    for (const tab of tabs) await tab.poll();
+    const polls = [await parkedPoll(tabs[0]), await parkedPoll(tabs[1])];
+    expect(polls.map(({ ended }) => ended)).toEqual([false, false]);
+    await router.send(message({ to: MINA }, "hi"));
+    for (const { answer } of polls) expect((await answer).messages).toHaveLength(1);
   });
 
   it("with confirmByCursor, settles a broker's message only when the client has polled past it", async () => {

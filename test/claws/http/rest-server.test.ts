@@ -1,5 +1,6 @@
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { message, parseXml, StanzaError, xml } from "snatch-router";
-import { rest } from "snatch-router/http";
+import { longPoll, rest } from "snatch-router/http";
 import { describe, expect, it } from "vitest";
 import { makeCertificates } from "../../servers/certificates.js";
 import { freePort } from "../../servers/daemon.js";
@@ -7,7 +8,7 @@ import { describeWith } from "../../servers/needs.js";
 import { folderWith, succeed } from "../../support/cli.js";
 import { itConforms } from "../../support/conformance.js";
 import { bodyOf, chat, fakeClaw, query } from "../../support/fake-claw.js";
-import { bearer, call, webServer } from "../../support/http.js";
+import { bearer, call, troubledServer, webServer } from "../../support/http.js";
 import { onReceived, readyRouter, testRouter } from "../../support/router.js";
 import { until } from "../../support/until.js";
 
@@ -18,6 +19,7 @@ async function serve(handler = () => {}, options = {}, others = {}) {
   const made = await readyRouter({
     claws: { http: rest({ port, ...options }), ...others },
     handle: onReceived(handler),
+    stopTimeout: options.url ? 200 : 3000,
   });
   const url = `http://127.0.0.1:${port}`;
   return { ...made, port, url, post: (body, headers = {}, path = "/") => call(url + path, { body, headers }) };
@@ -26,19 +28,21 @@ async function serve(handler = () => {}, options = {}, others = {}) {
 describe("the REST claw conforms", () => {
   itConforms({
     guarantees: { redelivers: false, confirms: true, ordered: false },
+    troubles: ["down", "slow", "rate-limit", "login"],
     async setUp({ format, settings }) {
-      const [hook, port] = [await webServer(), await freePort()];
+      const [hook, port] = [await troubledServer(), await freePort()];
       const claw = rest({ port, url: hook.url, format, ...settings });
       // A webhook's responses are events too, which the suite does not expect.
       const postedOnly = (host) => ({ ...host, receive: (got) => got.headers[":status"] || host.receive(got) });
       const post = async ({ payload, headers }) => {
         const response = await call(`http://127.0.0.1:${port}`, { body: payload, headers });
-        if (response.status === 200) hook.requests.push(response);
+        if (response.status === 200) hook.taken.push(response);
       };
       return {
         claw: { ...claw, open: (host) => claw.open(postedOnly(host)) },
         put: (messages) => Promise.all(messages.map(post)),
-        sent: () => hook.requests,
+        sent: () => hook.taken,
+        cause: hook.cause,
         async restart(whileDown) {
           await hook.close();
           whileDown();
@@ -103,6 +107,18 @@ describe("responses", () => {
     }
   });
 
+  it("gives a 4xx for a message that can never be sent on", async () => {
+    const forward = (event, ctx) => ctx.send(event.packet, { claw: "poll" });
+    const raw = await serve(forward, { format: "raw" }, { poll: longPoll({ port: 0 }) });
+    expect(await raw.post("hello")).toMatchObject({ status: 422, text: expect.stringContaining("cannot send") });
+    const stanzas = await serve(forward, {}, { poll: longPoll({ port: 0 }) });
+    expect(await stanzas.post("<message/>")).toMatchObject({
+      status: 422,
+      text: expect.stringContaining("needs a JID"),
+    });
+    expect((await (await serve(forward)).post(chat("to a claw that is missing"))).status).toBe(500);
+  });
+
   it("explains what it cannot take", async () => {
     const { post, url, received } = await serve((_event, ctx) => ctx.defer(), { maxStanzaSize: 200, timeout: 50 });
     expect(await post("<message>")).toMatchObject({ status: 400 });
@@ -114,6 +130,38 @@ describe("responses", () => {
     expect(await call(url)).toMatchObject({ status: 405, headers: { allow: "POST" } });
     expect(received()).toEqual([]);
     expect(await post(query("never"))).toMatchObject({ status: 504 });
+  });
+
+  it("takes a compressed body, and counts its size after decompression", async () => {
+    const { post, received } = await serve(undefined, { maxStanzaSize: 2000 });
+    const codings = [
+      ["gzip", gzipSync],
+      ["deflate", deflateSync],
+      ["deflate", deflateRawSync],
+      ["br", brotliCompressSync],
+    ];
+    for (const [coding, compress] of codings) {
+      const statusOf = async (text) => (await post(compress(chat(text)), { "content-encoding": coding })).status;
+      expect([await statusOf("hi"), await statusOf("x".repeat(100_000))]).toEqual([202, 413]);
+    }
+    expect(received().map((event) => [bodyOf(event), event.via.headers["content-encoding"]])).toEqual(
+      Array(4).fill(["hi", undefined]),
+    );
+    expect((await post(chat("plain"), { "content-encoding": "gzip" })).status).toBe(400);
+    expect((await post(chat("plain"), { "content-encoding": "lzma" })).status).toBe(415);
+  });
+
+  it.each([
+    ["is down", (_seen, response) => response.writeHead(503).end()],
+    ["hangs", () => {}],
+  ])("replies to open requests while its webhook %s", async (_trouble, answer) => {
+    const hook = await webServer(answer);
+    const { post, router } = await serve(echo, { url: hook.url, connections: 2, idempotent: true });
+    for (let count = 0; count < 20; count++) router.send(chat("for the webhook")).catch(() => {});
+    await until(() => hook.requests.length >= 2);
+    expect((await post(chat("hi"))).text).toContain("<body>hi</body>");
+    expect(hook.requests.length).toBeLessThan(20);
+    expect(router.status().claws.http).toMatchObject({ outbox: 20, transport: "http", peer: hook.url });
   });
 
   it("answers an open request when it stops", async () => {
@@ -145,6 +193,34 @@ describe("access", () => {
       ["till@shop.test", "Till@SHOP.test"],
       ["mina@chat.test", "mina@chat.test"],
     ]);
+  });
+
+  it("takes a token as the password of a Basic login, or as its only part", async () => {
+    const { post } = await serve(undefined, { tokens });
+    const statusOf = async (login) => (await post(chat("x"), { authorization: `Basic ${btoa(login)}` })).status;
+    expect(await Promise.all(["any:mina-token", "mina-token:", "mina-token:wrong"].map(statusOf))).toEqual([
+      202, 202, 401,
+    ]);
+  });
+
+  it("tells a repeated Idempotency-Key from another caller's", async () => {
+    const [port, identities] = [await freePort(), []];
+    const claw = rest({ port, tokens: [...tokens, { token: "tablet-token", jids: "mina@chat.test" }] });
+    const noting = (host) => ({ ...host, receive: (got) => [identities.push(got.identity), host.receive(got)] });
+    await readyRouter({ claws: { http: { ...claw, open: (host) => claw.open(noting(host)) } } });
+    for (const [token, key] of [
+      ["mina-token", "k"],
+      ["mina-token", "k"],
+      ["tablet-token", "k"],
+      ["mina-token", "l"],
+      ["mina-token", ""],
+    ])
+      await call(`http://127.0.0.1:${port}`, {
+        body: chat("x"),
+        headers: { ...bearer(token), "idempotency-key": key },
+      });
+    expect(identities.map((identity) => identity && identities.indexOf(identity))).toEqual([0, 0, 2, 3, undefined]);
+    expect(identities.join()).not.toContain("-token");
   });
 
   it("holds a stanza in a raw body to them too", async () => {

@@ -1,0 +1,36 @@
+import { isUtf8 } from "node:buffer";
+import { CONTENT_TYPES, type Format, type HttpHeaders, type Packet } from "../../src/claw-kit/index.js";
+
+function statedForm(contentType: string | undefined): "xml" | "json" | undefined {
+  return /^[^;]*[/+](xml|json)\s*(?:;|$)/i.exec(contentType ?? "")?.[1]?.toLowerCase() as "xml" | "json" | undefined;
+}
+
+/** A claw for stanzas takes both of their forms, where the Content-Type says which. */
+export function formatOf(contentType: string | undefined, own: Format): Format {
+  if (own === "raw") return own;
+  const stated = statedForm(contentType);
+  return own === "jxt" && stated === "json" ? own : (stated ?? own);
+}
+
+/**
+ * The Content-Type for a packet. The one in a send's `headers` may be left from before a conversion,
+ * so for a stanza it counts only if it can still be true.
+ */
+export function contentTypeFor(packet: Packet, headers: HttpHeaders): string {
+  const given = headers["content-type"]?.toString();
+  if (packet.format === "raw") return given ?? typeOfRaw(packet);
+  const own = CONTENT_TYPES[packet.format];
+  if (given === undefined || /urlencoded|octet-stream/i.test(given)) return own;
+  const stated = statedForm(given);
+  return stated && stated !== statedForm(own) ? own : withUtf8(given);
+}
+
+export function withUtf8(contentType: string): string {
+  return contentType.replace(/(;\s*charset\s*=\s*)(?!"?utf-8)[^;]*/i, "$1utf-8");
+}
+
+function typeOfRaw(packet: Packet): string {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: these mark data that is not text
+  if (!isUtf8(packet.bytes) || /[\0-\x08\x0e-\x1a]/.test(packet.text)) return CONTENT_TYPES.raw;
+  return /^\s*[{[]/.test(packet.text) && packet.json !== undefined ? CONTENT_TYPES.json : "text/plain; charset=utf-8";
+}

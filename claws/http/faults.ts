@@ -1,0 +1,108 @@
+import {
+  type HttpResponse,
+  PermanentError,
+  partsOf,
+  retryAfterOf,
+  SetupError,
+  shorten,
+  UnavailableError,
+  withinAttempts,
+} from "../../src/claw-kit/index.js";
+
+export interface FaultSettings {
+  readonly url: string;
+  readonly token?: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly attempts?: number;
+}
+
+/** What is known of a failed request besides its response. */
+export interface Circumstances {
+  /** How often this message has used up an attempt. */
+  readonly failures: number;
+  /** The response is about this message: it chose the path, or the server is known to take others there. */
+  readonly aboutMessage: boolean;
+}
+
+const LOGIN = 'check "token", or the user and password in "url"';
+const MOVED = 'redirects are not followed, so put the new address in "url"';
+
+/** These say that the set-up is wrong, and this is the cure. */
+const CURES: Readonly<Record<number, string>> = {
+  301: MOVED,
+  302: MOVED,
+  307: MOVED,
+  308: MOVED,
+  401: LOGIN,
+  402: "check the account's plan",
+  405: 'check "method" and "url"',
+  407: 'give the proxy its credentials in "headers"',
+  426: 'check the scheme in "url"',
+};
+
+/** These are given for a wrong set-up and for a single message alike. */
+const POSSIBLE_CURES: Readonly<Record<number, string>> = {
+  403: `give this caller the right to post, and ${LOGIN}`,
+  404: 'check "url"',
+  410: 'check "url"',
+  415: 'check "format"',
+};
+
+/** A server's trouble that no message can cause. Those from 520 on come from proxies such as Cloudflare. */
+const OUTAGES = new Set([408, 425, 429, 502, 503, 504, 507, 520, 521, 522, 523, 524, 525, 526, 530]);
+
+const LONGEST_REASON = 200;
+const REASON_KEPT_FOR = 60_000;
+
+/** Decides whose fault a response that is not a 2xx is, and words the error. */
+export class Faults {
+  readonly #origin: string;
+  readonly #attempts: number | undefined;
+  readonly #secrets: readonly string[];
+  readonly #recent = new Map<number, { readonly text: string; readonly at: number }>();
+
+  constructor({ url, token = "", headers, attempts }: FaultSettings) {
+    const { origin, pathname, searchParams } = new URL(url);
+    // The path of a webhook is often its only secret.
+    const mayBeSecret = [pathname, ...searchParams.values(), ...Object.values(headers).flatMap((v) => v.split(" "))];
+    this.#origin = origin;
+    this.#attempts = attempts;
+    this.#secrets = [token, partsOf(url).password, ...mayBeSecret.filter(({ length }) => length >= 8)]
+      .filter(Boolean)
+      .sort((a, b) => b.length - a.length);
+  }
+
+  errorFor(response: HttpResponse, { failures, aboutMessage }: Circumstances): Error {
+    const { status, headers } = response;
+    const retryAfter = retryAfterOf(headers["retry-after"]);
+    const counted = this.#attempts !== undefined;
+    if (OUTAGES.has(status) || status >= 500) {
+      const text = counted ? this.#describe(response) : this.#describeSteadily(response);
+      const error = new UnavailableError(text, { retryAfter, maybeMessage: !OUTAGES.has(status) });
+      return withinAttempts(error, failures, this.#attempts);
+    }
+    // Whoever sets `attempts` wants messages given up, so only a refused login holds them.
+    const mayHold = status === 401 || status === 407 || (!aboutMessage && (!counted || status === 403));
+    const cure = mayHold && (CURES[status] ?? POSSIBLE_CURES[status]);
+    if (!cure) return new PermanentError(this.#describe(response));
+    const text = `${this.#describeSteadily(response)}; ${cure}`;
+    return status in CURES ? new SetupError(text) : new UnavailableError(text, { retryAfter, maybeMessage: true });
+  }
+
+  /** The router logs each new text, so a reason that holds a request's id must not change with every probe. */
+  #describeSteadily(response: HttpResponse): string {
+    const recent = this.#recent.get(response.status);
+    if (recent && Date.now() - recent.at < REASON_KEPT_FOR) return recent.text;
+    const text = this.#describe(response);
+    this.#recent.set(response.status, { text, at: Date.now() });
+    return text;
+  }
+
+  #describe({ status, headers, body }: HttpResponse): string {
+    let reason = body.toString();
+    for (const secret of this.#secrets) reason = reason.replaceAll(secret, "***");
+    if (/html/i.test(String(headers["content-type"]))) reason = /<title>([^<]*)/i.exec(reason)?.[1] ?? "";
+    reason = shorten(reason.replace(/[\s\p{Cc}]+/gu, " ").trim(), LONGEST_REASON);
+    return `${this.#origin} answered with status ${status}${reason && ` (${reason})`}`;
+  }
+}

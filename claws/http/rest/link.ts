@@ -1,0 +1,94 @@
+import {
+  type ClawHost,
+  fromHttpHeaders,
+  HOPS_HEADER,
+  type Link,
+  type LinkStatus,
+  type Outgoing,
+  PermanentError,
+  STATUS_HEADER,
+} from "../../../src/claw-kit/index.js";
+import { type Answer, Poster } from "../poster.js";
+import { statusAt } from "../status.js";
+import { Turns } from "../turns.js";
+import type { ResolvedRestOptions } from "./options.js";
+import type { RestServer } from "./server.js";
+
+/** The destination of replies to open requests, which is never in trouble. A path begins with a slash. */
+const OPEN_REQUESTS = "open requests";
+
+/** Puts each send into the response that waits for it, or else posts it to the `url`. */
+export class RestLink implements Link {
+  readonly window: number | undefined;
+  readonly poster: Poster | undefined;
+  /** Where the server listens. */
+  address: string | undefined;
+  readonly #host: ClawHost;
+  readonly #server: RestServer | undefined;
+  readonly #turns: Turns;
+  readonly #destinations = new WeakMap<Outgoing, string>();
+
+  constructor(host: ClawHost, options: ResolvedRestOptions, server: RestServer | undefined) {
+    const { url, connections } = options;
+    this.window = server ? undefined : connections;
+    this.poster = url === undefined ? undefined : new Poster(host, { ...options, url, serves: server !== undefined });
+    this.#host = host;
+    this.#server = server;
+    this.#turns = new Turns(connections);
+  }
+
+  send(message: Outgoing): Promise<void> | undefined {
+    const { poster } = this;
+    if (poster) {
+      const destination = this.destinationOf(message);
+      if (destination === OPEN_REQUESTS && this.#server?.reply(message)) return undefined;
+      return this.#turns.take(destination, () => poster.post(message, (answer) => this.#report(answer, message)));
+    }
+    if (this.#server?.reply(message)) return undefined;
+    if (message.inReplyTo) this.#host.dropped("a response carries one reply, and only while its request is open");
+    else if (!this.#server?.replyByJid(message)) {
+      throw new PermanentError('this claw can only answer open requests; give it a "url", or use another claw');
+    }
+    return undefined;
+  }
+
+  /** A reply's first name is kept, since its request may close. */
+  destinationOf(message: Outgoing): string {
+    if (!this.poster) return OPEN_REQUESTS;
+    if (!this.#server || !message.inReplyTo) return this.poster.destinationOf(message);
+    const destination =
+      this.#destinations.get(message) ??
+      (this.#server.canReply(message) ? OPEN_REQUESTS : this.poster.destinationOf(message));
+    this.#destinations.set(message, destination);
+    return destination;
+  }
+
+  status(): LinkStatus {
+    return statusAt(this.poster?.client.origin ?? this.address);
+  }
+
+  pause(): void {
+    this.#server?.entrance.pause();
+  }
+
+  resume(): void {
+    this.#server?.entrance.resume();
+  }
+
+  async close(): Promise<void> {
+    await this.#server?.close();
+  }
+
+  #report({ payload, path, headers, status }: Answer, request: Outgoing): void {
+    // A response takes over its request's count, so that rules notice a server that sends everything back.
+    const hops = request.headers?.[HOPS_HEADER];
+    this.#host.receive({
+      payload,
+      exchange: path,
+      id: request.id,
+      // An error would be posted to the server, whose response could fail in turn.
+      noBounce: true,
+      headers: { ...fromHttpHeaders(headers), ...(hops && { [HOPS_HEADER]: hops }), [STATUS_HEADER]: String(status) },
+    });
+  }
+}
