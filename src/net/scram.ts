@@ -1,5 +1,6 @@
 import { createHash, createHmac, pbkdf2 } from "node:crypto";
 import { promisify } from "node:util";
+import { prepare } from "../stanza/stringprep.js";
 
 export type ScramHash = "sha1" | "sha256";
 
@@ -16,7 +17,7 @@ export async function scramProofs(
 ): Promise<ScramProofs> {
   const hmac = (key: Buffer, text: string): Buffer => createHmac(hash, key).update(text).digest();
   const length = hash === "sha1" ? 20 : 32;
-  const salted = await promisify(pbkdf2)(saslPrep(secret.password), secret.salt, secret.iterations, length, hash);
+  const salted = await promisify(pbkdf2)(prepare(secret.password), secret.salt, secret.iterations, length, hash);
   const clientKey = hmac(salted, "Client Key");
   const signature = hmac(createHash(hash).update(clientKey).digest(), authMessage);
   return {
@@ -27,12 +28,4 @@ export async function scramProofs(
 
 export function scramFields(message: string): Readonly<Record<string, string | undefined>> {
   return Object.fromEntries(message.split(",").map((field) => [field.charAt(0), field.slice(2)]));
-}
-
-/** The mappings of RFC 4013 §2.1 and §2.2. What it prohibits is left for the server to refuse. */
-function saslPrep(text: string): string {
-  return text
-    .replace(/\p{Zs}/gu, " ")
-    .replace(/[\u00AD\u1806\u200B\u2060\uFEFF]|\u034F|[\u180B-\u180D]|\u200C|\u200D|[\uFE00-\uFE0F]/g, "")
-    .normalize("NFKC");
 }

@@ -1,22 +1,23 @@
 import { isIPv6 } from "node:net";
 import { domainToASCII, domainToUnicode } from "node:url";
 import { quote } from "../xml/error.js";
+import { prepare, prepareCaseless } from "./stringprep.js";
 
-/** Text that is not a JID by RFC 7622. */
+/** Text that is not a JID. */
 export class JidError extends Error {
   override readonly name = "JidError";
 }
 
-/** An XMPP address (RFC 7622), valid and normalised by construction. */
+/** An XMPP address, valid by construction and normalised as servers do it (RFC 6122). */
 export class Jid {
   readonly local: string | undefined;
   readonly domain: string;
   readonly resource: string | undefined;
 
   constructor(local: string | undefined, domain: string, resource?: string) {
-    this.local = local === undefined ? undefined : checked("local part", prepareLocal(local), LOCAL);
+    this.local = local === undefined ? undefined : checked("local part", prepareCaseless(local), LOCAL);
     this.domain = prepareDomain(domain);
-    this.resource = resource === undefined ? undefined : checked("resource", prepareResource(resource), RESOURCE);
+    this.resource = resource === undefined ? undefined : checked("resource", prepare(resource), RESOURCE);
   }
 
   get isFull(): boolean {
@@ -86,23 +87,10 @@ export function domainOf(address: string): string {
   return bare.slice(bare.indexOf("@") + 1);
 }
 
-// What the PRECIS classes (RFC 8264 §4) disallow, by Unicode category. Joiners are allowed in any
-// context, and the bidirectional rule is left to the server.
-const LOCAL = /["&'/:<>@]|[^!-~\p{Ll}\p{Lu}\p{Lo}\p{Lm}\p{Nd}\p{Mn}\p{Mc}\u00B7\u30FB\p{Join_Control}]/u;
-const RESOURCE = /(?!\p{Join_Control})[\p{C}\p{Zl}\p{Zp}]/u;
-
-/** UsernameCaseMapped (RFC 8265 §3.3). */
-function prepareLocal(text: string): string {
-  const narrowed = text.replace(/[\uFF01-\uFFEE]/g, (wide) => wide.normalize("NFKC"));
-  const local = narrowed.toLowerCase().normalize("NFC");
-  if (local !== local.normalize("NFKC")) throw new JidError("its local part has a compatibility character");
-  return local;
-}
-
-/** OpaqueString (RFC 8265 §4.2). */
-function prepareResource(text: string): string {
-  return text.replace(/\p{Zs}/gu, " ").normalize("NFC");
-}
+// Controls, separators, direction marks and private or invalid code points. Rarer characters that stringprep
+// prohibits, and its rule for right-to-left text, are left to the server.
+const RESOURCE = /[\p{Cc}\p{Cs}\p{Co}\p{Zl}\p{Zp}\p{Noncharacter_Code_Point}\u200E\u200F\u202A-\u202E]/u;
+const LOCAL = new RegExp(`[ "&'/:<>@]|${RESOURCE.source}`, "u");
 
 function prepareDomain(text: string): string {
   if (text.startsWith("[") && text.endsWith("]") && isIPv6(text.slice(1, -1))) return text.toLowerCase();
