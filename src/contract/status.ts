@@ -23,6 +23,15 @@ export interface LinkStatus {
   readonly transport?: string;
   /** The address of the other side, or of the listener. It never holds a secret. */
   readonly peer?: string;
+  /** The chat rooms that the link is meant to be in, by their JIDs. */
+  readonly rooms?: Readonly<Record<string, RoomStatus>>;
+}
+
+export interface RoomStatus {
+  readonly state: "joining" | "joined" | "out";
+  readonly nick: string;
+  /** Why it is out. */
+  readonly error?: string;
 }
 
 export interface ClawStatus extends Readonly<ClawCounters>, LinkStatus {

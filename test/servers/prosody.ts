@@ -1,6 +1,7 @@
-import { execFileSync } from "node:child_process";
+import { execFile, execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { Daemon } from "./daemon.js";
 import { ACCOUNTS, PASSWORD, prepareXmppServer, SECRET } from "./xmpp.js";
 
@@ -32,5 +33,8 @@ export async function startProsody(edit = (settings: string) => settings, { floo
     execFileSync("prosodyctl", register, { env: { ...process.env, ...env }, stdio: "pipe" });
   }
   const daemon = new Daemon({ command: "prosody", args: ["--config", config, "-F"], env, folder, ready: listening });
-  return Object.assign(await daemon.start(), server);
+  /** Runs a line in Prosody's admin shell. */
+  const shell = (line: string) =>
+    promisify(execFile)("prosodyctl", ["--config", config, "shell", line], { env: { ...process.env, ...env } });
+  return Object.assign(await daemon.start(), server, { shell });
 }

@@ -14,19 +14,20 @@ import { type Ledger, NS_SM } from "./ledger.js";
 /** How long to wait before asking again, after an answer that did not cover all that it was asked about. */
 const ASK_AGAIN = 200;
 
-/** Asks for acknowledgements and gives them, on one link (XEP-0198 §4). One request is out at a time. */
+/** Asks for acknowledgements and gives them, on one link (XEP-0198 §4). Checkpoints aside, one request is out at a time. */
 export class Acknowledgements implements Confirmer {
   readonly #stream: XmppStream;
   readonly #ledger: Ledger;
   /** Each is due when this link has had that many stanzas acknowledged. */
   readonly #confirmations = new Queue<{ readonly due: number; readonly outcome: Deferred }>();
   #acknowledged = 0;
-  /** How many stanzas the open request is about. */
-  #asked: number | undefined;
+  /** How many requests are not answered, and how many stanzas the last one is about. */
+  #requests = 0;
+  #asked = 0;
   /** Whether the last answer to the server left stanzas out. */
   #owing = false;
   #told: number;
-  readonly #askSoon = oncePerTick(() => this.#ask());
+  readonly #askSoon = oncePerTick(() => this.#requests === 0 && this.waiting && this.#ask());
 
   constructor(stream: XmppStream, ledger: Ledger) {
     this.#stream = stream;
@@ -46,6 +47,11 @@ export class Acknowledgements implements Confirmer {
     return outcome.promise;
   }
 
+  checkpoint(): Promise<void> {
+    this.#ask();
+    return this.confirm();
+  }
+
   take(element: Element): boolean {
     if (element.attrs.xmlns !== NS_SM) return false;
     if (element.name === "r") this.tell();
@@ -60,7 +66,7 @@ export class Acknowledgements implements Confirmer {
   }
 
   #ask(): void {
-    if (this.#asked !== undefined || !this.waiting) return;
+    this.#requests++;
     this.#asked = this.#acknowledged + this.#ledger.outstanding;
     this.#stream.write(`<r xmlns="${NS_SM}"/>`);
   }
@@ -76,10 +82,10 @@ export class Acknowledgements implements Confirmer {
     while ((this.#confirmations.peek()?.due ?? Number.POSITIVE_INFINITY) <= this.#acknowledged) {
       this.#confirmations.shift()?.outcome.resolve();
     }
-    const fellShort = this.#acknowledged < (this.#asked ?? 0);
-    this.#asked = undefined;
-    if (fellShort) setTimeout(this.#askSoon, ASK_AGAIN).unref();
-    else this.#askSoon();
+    const fellShort = this.#acknowledged < this.#asked;
+    this.#requests = fellShort ? Math.max(0, this.#requests - 1) : 0;
+    if (!fellShort) this.#askSoon();
+    else if (this.#requests === 0) setTimeout(this.#askSoon, ASK_AGAIN).unref();
   }
 }
 

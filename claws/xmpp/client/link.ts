@@ -6,16 +6,16 @@ import {
   type Element,
   iq,
   isStanzaKind,
-  NS_ROSTER,
+  type LinkStatus,
   normaliseJid,
   type Outgoing,
   Payload,
   PermanentError,
   presence,
+  type StanzaHead,
   StreamError,
   TimeoutError,
   type XmlError,
-  xml,
 } from "../../../src/claw-kit/index.js";
 import { XmppLink } from "../stream/link.js";
 import { outboundMarkup, stanzaHead } from "../stream/outbound.js";
@@ -26,7 +26,7 @@ import type { Ledger } from "./ledger.js";
 import type { Memory } from "./memory.js";
 import type { Negotiated } from "./negotiation.js";
 import type { ClientOptions } from "./options.js";
-import type { Endpoint } from "./reach/endpoint.js";
+import { type Endpoint, nameOf } from "./reach/endpoint.js";
 import { redirectFrom } from "./reach/find.js";
 
 export interface Established extends Negotiated {
@@ -34,6 +34,9 @@ export interface Established extends Negotiated {
   readonly endpoint: Endpoint;
   readonly early: readonly Element[];
 }
+
+/** A step takes under two seconds at the rate limit of Debian's ejabberd. */
+const PACE = { step: 4096, limited: true };
 
 /** A logged-in stream. With a ledger it is managed (XEP-0198); without, sends are confirmed by round trip. */
 export class ClientLink extends XmppLink<ClientOptions> {
@@ -43,62 +46,80 @@ export class ClientLink extends XmppLink<ClientOptions> {
   readonly #ledger: Ledger | undefined;
   readonly #acknowledgements: Acknowledgements | undefined;
   readonly #endpoint: Endpoint;
-  readonly #rosterRequest = iq({ type: "get" }, xml("query", { xmlns: NS_ROSTER }));
+  readonly #account: string;
+  readonly #rosterRequest: Element;
   readonly #rosterCame = deferred();
   #leaving = false;
 
   constructor(
-    { stream, jid, resumed, ledger, endpoint }: Established,
+    { stream, jid, resumed, ledger, endpoint, features }: Established,
     host: ClawHost,
     options: ClientOptions,
     memory: Memory,
   ) {
     const acknowledgements = ledger && new Acknowledgements(stream, ledger);
-    super(stream, host, options, acknowledgements ?? new RoundTrip(stream, { to: domainOf(jid) }));
+    const confirmer = acknowledgements ?? new RoundTrip(stream, { to: domainOf(jid) });
+    super(stream, host, options, { confirmer, origins: memory.origins, pace: PACE });
     this.jid = jid;
     this.resumed = resumed;
     this.#memory = memory;
     this.#ledger = ledger;
     this.#acknowledgements = acknowledgements;
     this.#endpoint = endpoint;
+    this.#account = bareOf(jid);
+    this.#rosterRequest = memory.roster.request(features);
   }
 
-  /** A fresh session fetches its roster, and only then shows itself (RFC 6121 §2.2). */
   async begin(early: readonly Element[]): Promise<this> {
-    const { options } = this;
+    const { host, resumed } = this;
+    const { rooms, origins } = this.#memory;
+    if (!resumed) origins.leftAll();
     for (const stanza of early) super.deliver(stanza, undefined);
+    if (resumed) this.#checkResumption();
     for (const markup of this.#ledger?.unsent.splice(0) ?? []) this.writeOwn(markup);
+    rooms.attach(
+      {
+        host,
+        write: (markup) => this.writeOwn(markup),
+        send: (stanza) => this.sendOwn(stanza),
+        confirm: () => this.confirm(),
+        regulate: () => this.regulate(),
+      },
+      resumed,
+    );
     this.start();
-    if (this.resumed) {
-      this.#checkResumption();
-      return this;
-    }
-
-    this.#memory.ledger = undefined;
-    if (options.roster) {
-      this.sendOwn(this.#rosterRequest);
-      await this.#rosterCame.promise;
-    }
-    const greetings = [...(options.presence ? [presence()] : []), ...this.#memory.rooms.joins()];
-    for (const stanza of greetings) this.sendOwn(stanza);
-    if (greetings.length > 0) await this.confirm();
-    this.#memory.ledger = this.#ledger;
+    if (!resumed) await this.#beginSession();
     return this;
   }
 
+  status(): LinkStatus {
+    const rooms = this.#memory.rooms.status();
+    return { transport: this.#endpoint.transport, peer: nameOf(this.#endpoint), ...(rooms && { rooms }) };
+  }
+
+  destinationOf(message: Outgoing): string {
+    return this.#memory.rooms.destinationOf(message) ?? "";
+  }
+
   override send(message: Outgoing): Promise<void> | undefined {
-    if (this.#memory.delivered.delete(message)) return undefined;
-    const packet = Payload.of(message.packet);
-    this.stream.write(this.markupOf(message));
+    const { delivered, rooms } = this.#memory;
+    if (delivered.delete(message)) return undefined;
+    const posted = rooms.post(message, (id) => this.markupOf({ packet: message.packet, to: message.to, id }));
+    if (posted) return posted;
+
+    const markup = this.markupOf(message);
+    this.stream.write(markup);
     this.#ledger?.wrote(message);
-    if (packet.head?.kind === "presence")
-      this.#memory.rooms.notice(packet.xml as Element, packet.head.to ?? message.to);
-    return this.#ledger || message.awaited ? this.confirm() : undefined;
+    if (Payload.of(message.packet).head?.kind === "presence") rooms.wrotePresence(message);
+    const confirmation = this.#ledger || message.awaited ? this.confirm() : undefined;
+    this.pacer.wrote(Buffer.byteLength(markup));
+    return confirmation;
   }
 
   /** What comes from now on is left unacknowledged, so that the server stores it or tells its sender. */
   override async close(): Promise<void> {
     this.#memory.ledger = undefined;
+    this.#memory.rooms.detach();
     if (!this.#acknowledgements) return super.close();
     this.#leaving = true;
     this.#acknowledgements.tell();
@@ -133,6 +154,16 @@ export class ClientLink extends XmppLink<ClientOptions> {
   protected override writeOwn(markup: string | Buffer): void {
     super.writeOwn(markup);
     this.#ledger?.wrote(markup);
+    this.pacer.wrote(Buffer.byteLength(markup));
+  }
+
+  /** Any client of the account counts, or two processes of one bot would answer each other. */
+  protected isFromSelf({ from }: StanzaHead): boolean {
+    return from !== undefined && bareOf(from) === this.#account;
+  }
+
+  protected override awaitsConfirmation(): boolean {
+    return super.awaitsConfirmation() || this.#memory.rooms.waiting;
   }
 
   protected override deliver(element: Element, source: Buffer | undefined): void {
@@ -140,8 +171,27 @@ export class ClientLink extends XmppLink<ClientOptions> {
     const counted = this.#ledger !== undefined && isStanzaKind(element.getName());
     const receipt = counted ? this.#ledger?.receive() : undefined;
     if (counted && !receipt) return;
-    if (this.options.roster && this.#takeRoster(element)) receipt?.ack();
-    else super.deliver(element, source, receipt);
+    if ((this.options.roster && this.#takeRoster(element)) || this.#memory.rooms.take(element)) receipt?.ack();
+    else if (!this.host.checking) super.deliver(element, source, receipt);
+  }
+
+  /** A fresh session fetches its roster, and only then shows itself (RFC 6121 §2.2). */
+  async #beginSession(): Promise<void> {
+    const { options, host } = this;
+    const { rooms } = this.#memory;
+    this.#memory.ledger = undefined;
+    if (options.roster) {
+      this.sendOwn(this.#rosterRequest);
+      await this.#rosterCame.promise;
+    }
+    // Presence makes the server hand over the messages that it has stored, which a check must not take.
+    const showsItself = options.presence && !host.checking;
+    if (showsItself) this.sendOwn(presence());
+    const joins = rooms.joinAll();
+    // The changes to a roster that has a version come after the result, and so before this confirmation.
+    if (showsItself || joins || this.#rosterRequest.getChild("query")?.attrs.ver) await this.confirm();
+    if (host.checking) await rooms.verify();
+    else this.#memory.ledger = this.#ledger;
   }
 
   /** Prosody 0.12 resumes with its old parser, and hears nothing more if the cut left that within a stanza. */
@@ -153,14 +203,14 @@ export class ClientLink extends XmppLink<ClientOptions> {
     if (this.host.signal.aborted) return;
     const timer = setTimeout(giveUp, this.options.heartbeat.timeout);
     this.host.signal.addEventListener("abort", () => clearTimeout(timer));
-    void this.confirm().then(() => clearTimeout(timer));
+    void this.checkpoint().then(() => clearTimeout(timer));
   }
 
   #takeRoster(stanza: Element): boolean {
     const { id, from } = stanza.attrs;
     if (
       id === this.#rosterRequest.attrs.id &&
-      [undefined, bareOf(this.jid), this.jid, domainOf(this.jid)].includes(normaliseJid(from))
+      [undefined, this.#account, this.jid, domainOf(this.jid)].includes(normaliseJid(from))
     ) {
       this.#memory.roster.replace(stanza);
       this.#rosterCame.resolve();

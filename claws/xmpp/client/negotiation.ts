@@ -15,11 +15,12 @@ export interface Negotiated {
   readonly mechanism: string | undefined;
   readonly ledger: Ledger | undefined;
   readonly resumed: boolean;
+  /** What the server offered last. */
+  readonly features: Element;
 }
 
 interface Progress extends Negotiated {
   readonly secure: boolean;
-  readonly features: Element;
   readonly streamId: string | undefined;
 }
 

@@ -1,4 +1,4 @@
-import { bareOf, type Element, NS_ROSTER, normaliseJid } from "../../../src/claw-kit/index.js";
+import { bareOf, type Element, iq, NS_ROSTER, normaliseJid, xml } from "../../../src/claw-kit/index.js";
 
 const SUBSCRIPTIONS = ["none", "to", "from", "both"] as const;
 
@@ -16,9 +16,17 @@ export interface RosterItem {
 /** An account's contacts, as the server has last told them. */
 export class Roster {
   readonly items = new Map<string, RosterItem>();
+  #version: string | undefined;
 
-  /** Takes the result of a roster request. */
+  /** Where the server keeps versions, this asks only for what has changed (RFC 6121 §2.6). */
+  request(features: Element): Element {
+    const versioned = features.getChild("ver", "urn:xmpp:features:rosterver");
+    return iq({ type: "get" }, xml("query", { xmlns: NS_ROSTER, ver: versioned && (this.#version ?? "") }));
+  }
+
+  /** Takes the answer to `request`. An empty result says that the roster is as we know it, but for the pushes that follow. */
   replace(result: Element): void {
+    if (result.attrs.type !== "result" || !result.getChild("query", NS_ROSTER)) return;
     this.items.clear();
     this.#apply(result);
   }
@@ -33,7 +41,9 @@ export class Roster {
   }
 
   #apply(stanza: Element): void {
-    for (const item of stanza.getChild("query", NS_ROSTER)?.getChildren("item") ?? []) {
+    const query = stanza.getChild("query", NS_ROSTER) as Element;
+    this.#version = query.attrs.ver;
+    for (const item of query.getChildren("item")) {
       const { name, subscription, ask } = item.attrs;
       const jid = normaliseJid(item.attrs.jid);
       if (jid === undefined) continue;

@@ -1,8 +1,10 @@
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
 import {
+  bareOf,
   type Claw,
   domainOf,
+  type LinkStatus,
   normaliseJid,
   type Outgoing,
   Payload,
@@ -10,15 +12,20 @@ import {
   parseOptions,
   quote,
   readTls,
+  type StanzaHead,
   settingsOf,
 } from "../../../src/claw-kit/index.js";
 import { XmppLink } from "../stream/link.js";
+import { Origins } from "../stream/origins.js";
 import { outboundMarkup, stanzaHead } from "../stream/outbound.js";
 import { RoundTrip } from "../stream/round-trip.js";
 import { XmppStream } from "../stream/stream.js";
 import { TcpWire } from "../stream/tcp-wire.js";
 import { handshake } from "./handshake.js";
 import { type ComponentOptions, componentOptions, type XmppComponentOptions } from "./options.js";
+
+/** Servers give components a high rate limit, or none. */
+const PACE = { step: 64 * 1024, limited: false };
 
 /**
  * A claw that joins an XMPP server as an external component (XEP-0114).
@@ -27,6 +34,7 @@ import { type ComponentOptions, componentOptions, type XmppComponentOptions } fr
 export function xmppComponent(input: XmppComponentOptions): Claw {
   const options = parseOptions(componentOptions, input, "xmppComponent");
   const { host: address, port, domain, tls, confirmWith = domain } = options;
+  const origins = new Origins();
   return {
     type: "xmpp-component",
     guarantees: { redelivers: false, confirms: true, ordered: true },
@@ -38,13 +46,24 @@ export function xmppComponent(input: XmppComponentOptions): Claw {
       const stream = new XmppStream(host, options);
       stream.use(new TcpWire(socket, stream, host.limits));
       await handshake(stream, options);
-      return new ComponentLink(stream, host, options, new RoundTrip(stream, { from: domain, to: confirmWith })).start();
+      const confirmer = new RoundTrip(stream, { from: domain, to: confirmWith });
+      return new ComponentLink(stream, host, options, { confirmer, origins, pace: PACE }).start();
     },
   };
 }
 
 class ComponentLink extends XmppLink<ComponentOptions> {
   readonly jid = this.options.domain;
+
+  status(): LinkStatus {
+    const { tls, host, port } = this.options;
+    return { transport: tls ? "tls" : "tcp", peer: `${host}:${port}` };
+  }
+
+  /** One address of the component may still write to another, and be answered. */
+  protected isFromSelf({ from, to = "" }: StanzaHead): boolean {
+    return from !== undefined && (from === this.jid || (from.includes(this.jid) && bareOf(from) === bareOf(to)));
+  }
 
   /** A server ends a component's stream over a stanza that lacks `to` or `from`, or whose `from` is foreign. */
   protected markupOf(message: Pick<Outgoing, "packet" | "to" | "id">): string | Buffer {

@@ -24,6 +24,8 @@ export class BoshRequests {
   readonly #timeout: number;
   readonly #largest: number;
   readonly #abort = new AbortController();
+  /** For each request without a response, the oldest first: how to cut its present attempt. */
+  readonly #unanswered = new Map<string, AbortController>();
 
   constructor(url: string, pool: Pool, wait: number, { maxSize }: XmlLimits) {
     const { pathname, search } = new URL(url);
@@ -33,8 +35,19 @@ export class BoshRequests {
     this.#largest = maxSize * RESPONSE_ALLOWANCE;
   }
 
-  async post(body: string): Promise<Buffer> {
+  post(body: string): Promise<Buffer> {
+    return this.#postUntilAnswered(body).finally(() => this.#unanswered.delete(body));
+  }
+
+  destroy(): void {
+    this.#abort.abort();
+    void this.#pool.destroy();
+  }
+
+  async #postUntilAnswered(body: string): Promise<Buffer> {
     for (let attempt = 1; ; attempt++) {
+      const cut = new AbortController();
+      this.#unanswered.set(body, cut);
       let status = 0;
       try {
         const response = await this.#pool.request({
@@ -42,10 +55,15 @@ export class BoshRequests {
           path: this.#path,
           headers: { "content-type": BOSH_CONTENT_TYPE },
           body,
+          signal: cut.signal,
           headersTimeout: this.#timeout,
           bodyTimeout: this.#timeout,
         });
         const content = await readLimited(response.body, this.#largest);
+        if (response.statusCode === 200 && content && isRecoverableError(content)) {
+          this.#cutThoseBefore(body);
+          throw new Error("the BOSH server keeps answering with an error");
+        }
         status = response.statusCode;
         if (status === 200 && content) return content;
         throw new Error(content ? `the BOSH server answered with status ${status}` : "a BOSH response is too large");
@@ -57,10 +75,17 @@ export class BoshRequests {
     }
   }
 
-  destroy(): void {
-    this.#abort.abort();
-    void this.#pool.destroy();
+  /** After a recoverable error, the earlier requests that have no response go again too (XEP-0124 §17.3). */
+  #cutThoseBefore(body: string): void {
+    for (const [earlier, cut] of this.#unanswered) {
+      if (earlier === body) return;
+      cut.abort();
+    }
   }
+}
+
+function isRecoverableError(response: Buffer): boolean {
+  return /^(?:<\?[^>]*>)?\s*<body\s[^>]*(?<=\s)type\s*=\s*["']error["']/.test(response.toString("latin1", 0, 1024));
 }
 
 /** Why the server has ended the session, if this response says that it has (XEP-0124 §17.2). */

@@ -16,6 +16,8 @@ import { BoshRequests, terminationOf } from "./bosh-requests.js";
 import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 const WAIT_SECONDS = 30;
+/** For a server that names no polling interval. */
+const LEAST_POLLING = 500;
 /** Room for a body's wrapper, and for the namespace that each stanza gains. */
 const WRAPPER_BYTES = 256;
 const NAMESPACE_BYTES = 24;
@@ -26,6 +28,8 @@ interface Session {
   readonly requests: number;
   /** How long the server waits for a request before it ends the session, in milliseconds. */
   readonly inactivity: number;
+  /** The least time between two polls that bring nothing, in milliseconds. */
+  readonly polling: number;
 }
 
 /** An XMPP stream on BOSH (XEP-0124, XEP-0206). One request waits at the server, and the other carries what is sent. */
@@ -46,6 +50,8 @@ export class BoshWire implements Wire {
   #paused = false;
   #over = false;
   #keepAlive: NodeJS.Timeout | undefined;
+  /** Runs while it is too early to poll. */
+  #rest: NodeJS.Timeout | undefined;
   readonly #pumpSoon = oncePerTick(() => this.#pump());
 
   constructor(url: string, pool: Pool, events: WireEvents, sizes: { limits: XmlLimits; maxSendSize: number }) {
@@ -93,6 +99,7 @@ export class BoshWire implements Wire {
   destroy(): void {
     this.#over = true;
     clearTimeout(this.#keepAlive);
+    clearTimeout(this.#rest);
     this.#requests.destroy();
   }
 
@@ -104,7 +111,7 @@ export class BoshWire implements Wire {
         this.#special = undefined;
         this.#over = special.type === "terminate";
         this.#post(special);
-      } else if (this.#open > 0) return;
+      } else if (this.#open > 0 || this.#rest) return;
       else if (!this.#paused) this.#post({});
       else {
         this.#keepAlive ??= setTimeout(() => this.#post({}), this.#session.inactivity / 2);
@@ -128,42 +135,60 @@ export class BoshWire implements Wire {
 
   #post(attrs: Attributes, elements?: readonly string[]): void {
     clearTimeout(this.#keepAlive);
-    this.#keepAlive = undefined;
+    clearTimeout(this.#rest);
+    this.#keepAlive = this.#rest = undefined;
     this.#open++;
+    const sentAt = performance.now();
+    const isPoll = elements === undefined && Object.keys(attrs).length === 0;
     const response = this.#requests.post(boshBody({ rid: this.#rid++, sid: this.#session?.sid, ...attrs }, elements));
     const fail = (error: unknown): void => this.#events.ended(toError(error));
     response.catch(fail);
     this.#reading = this.#reading
       .then(async () => {
-        this.#read(await response);
+        const carried = this.#read(await response);
         if (attrs.type === "terminate") throw new Error("the session is over");
-        this.#open--;
+        if (--this.#open === 0 && isPoll && !carried) this.#restAfterPoll(performance.now() - sentAt);
         // What the response sets off is then sent in place of an empty poll.
         setImmediate(() => this.#pump());
       })
       .catch(fail);
   }
 
-  #read(response: Buffer): void {
+  /** A server that does not hold a poll ends the session if the next one comes too soon (XEP-0124 §12). */
+  #restAfterPoll(heldFor: number): void {
+    const { polling } = this.#session as Session;
+    if (heldFor >= polling || this.#over) return;
+    this.#rest = setTimeout(() => {
+      this.#rest = undefined;
+      this.#pump();
+    }, polling);
+  }
+
+  /** Returns true if the response carried anything. */
+  #read(response: Buffer): boolean {
     const events = this.#events;
+    let carried = false;
+    const element: WireEvents["element"] = (...read) => {
+      carried = true;
+      events.element(...read);
+    };
     let termination: Error | undefined;
     const open = (body: Element): void => {
       termination = terminationOf(body);
       if (!termination && !this.#session) this.#begin(body);
     };
     events.heard();
-    const parser = new StreamParser(
-      { open, element: events.element.bind(events), skipped: events.skipped.bind(events) },
-      this.#limits,
-    );
+    const parser = new StreamParser({ open, element, skipped: events.skipped.bind(events) }, this.#limits);
     parser.write(response);
     if (termination) throw termination;
+    return carried;
   }
 
   #begin({ name, attrs }: Element): void {
     if (name !== "body" || !attrs.sid) throw new Error('the server does not speak BOSH there; check "url"');
     const inactivity = (Number(attrs.inactivity) || 60) * 1000;
-    this.#session = { sid: attrs.sid, requests: attrs.requests === "1" ? 1 : 2, inactivity };
+    const polling = Number(attrs.polling) * 1000 || LEAST_POLLING;
+    this.#session = { sid: attrs.sid, requests: attrs.requests === "1" ? 1 : 2, inactivity, polling };
     this.#events.header(xml("body", { version: "1.0", id: attrs.authid }));
   }
 }

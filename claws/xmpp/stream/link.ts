@@ -5,6 +5,7 @@ import {
   type Element,
   headOf,
   type Link,
+  type LinkStatus,
   mayBounce,
   neutralise,
   type Outgoing,
@@ -12,6 +13,7 @@ import {
   quote,
   type Receipt,
   StanzaError,
+  type StanzaHead,
   type StreamCondition,
   StreamError,
   within,
@@ -19,6 +21,8 @@ import {
 } from "../../../src/claw-kit/index.js";
 import { watchLiveness } from "./liveness.js";
 import type { StreamOptions } from "./options.js";
+import type { Origins } from "./origins.js";
+import { type Pace, Pacer } from "./pacer.js";
 import type { Confirmer } from "./round-trip.js";
 import type { StreamReader, XmppStream } from "./stream.js";
 
@@ -40,22 +44,42 @@ const OUR_FAULT: readonly StreamCondition[] = [
 /** How long a closing link waits for a server that keeps sending to fall quiet. */
 const LAST_WAIT = 1000;
 
+/** What the client and the component do differently. */
+export interface LinkParts {
+  readonly confirmer: Confirmer;
+  readonly origins: Origins;
+  readonly pace: Pace;
+}
+
 /** A negotiated stream as a link of the router: what the client and the component have in common. */
 export abstract class XmppLink<Options extends StreamOptions = StreamOptions> implements Link, StreamReader {
   readonly stream: XmppStream;
   reading = true;
   protected readonly host: ClawHost;
   protected readonly options: Options;
+  protected readonly pacer: Pacer;
   readonly #confirmer: Confirmer;
+  readonly #origins: Origins;
   #paused = false;
   #arrivals = 0;
 
-  constructor(stream: XmppStream, host: ClawHost, options: Options, confirmer: Confirmer) {
+  constructor(stream: XmppStream, host: ClawHost, options: Options, { confirmer, origins, pace }: LinkParts) {
     this.stream = stream;
     this.host = host;
     this.options = options;
     this.#confirmer = confirmer;
+    this.#origins = origins;
+    this.pacer = new Pacer(stream, () => this.checkpoint(), pace);
   }
+
+  get allowance(): number {
+    return this.pacer.allowance;
+  }
+
+  abstract status(): LinkStatus;
+
+  /** Whether the sender is the claw's own address, so that answering it would start a loop. */
+  protected abstract isFromSelf(head: StanzaHead): boolean;
 
   /** The stanza as it is to be written. Throws a `PermanentError` to refuse it. */
   protected abstract markupOf(message: Pick<Outgoing, "packet" | "to" | "id">): string | Buffer;
@@ -67,8 +91,12 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
   }
 
   send(message: Outgoing): Promise<void> | undefined {
-    this.stream.write(this.markupOf(message));
-    return message.awaited ? this.confirm() : undefined;
+    const markup = this.markupOf(message);
+    this.stream.write(markup);
+    if (!message.awaited) return undefined;
+    const confirmation = this.confirm();
+    this.pacer.wrote(markup.length);
+    return confirmation;
   }
 
   pause(): void {
@@ -112,7 +140,8 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
   skipped(root: Element | undefined, reason: XmlError): void {
     const head = root && headOf(neutralise(root));
     this.host.dropped(`${reason.message} (from ${head?.from ?? "an unknown sender"})`);
-    if (mayBounce(head)) this.sendOwn(bounce(head, new StanzaError("policy-violation", { text: reason.message })));
+    if (root && mayBounce(head) && !this.#origins.forbidsBounce(root, head))
+      this.sendOwn(bounce(head, new StanzaError("policy-violation", { text: reason.message })));
   }
 
   ended(reason: Error): void {
@@ -123,11 +152,18 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
     const payload = this.options.trimmed
       ? Payload.received(cleanSpaces(element), undefined)
       : Payload.received(element, source);
-    if (payload.head) this.host.receive({ payload, receipt });
-    else {
+    const { head } = payload;
+    if (!head) {
       this.host.log.warn(`the server sent ${quote(element.name)}, which is not a stanza; it is ignored`);
       receipt?.ack();
+      return;
     }
+    const origins = this.#origins;
+    if (head.kind === "presence") origins.notice(element, head);
+    // An iq is owed its answer whoever has sent it, and an error is not a stanza of ours that has come back.
+    const answerable = head.kind !== "iq" && head.type !== "error";
+    const own = answerable && (this.isFromSelf(head) || origins.isOwnOccupant(element, head));
+    this.host.receive({ payload, receipt, own, noBounce: origins.forbidsBounce(element, head) });
   }
 
   /** Sends a stanza of the claw's own, with the same checks as any other. */
@@ -149,9 +185,20 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
     return confirmation;
   }
 
+  /** Like `confirm`, but the request is written before anything else. */
+  protected checkpoint(): Promise<void> {
+    const confirmation = this.#confirmer.checkpoint();
+    this.regulate();
+    return confirmation;
+  }
+
+  protected awaitsConfirmation(): boolean {
+    return this.#confirmer.waiting;
+  }
+
   /** Confirmations come on the same stream as stanzas, so a paused link is read while one is due. */
   protected regulate(): void {
-    const reading = !this.#paused || this.#confirmer.waiting || this.stream.closing;
+    const reading = !this.#paused || this.awaitsConfirmation() || this.stream.closing;
     if (reading === this.reading) return;
     this.reading = reading;
     if (reading) this.stream.wire.resume();

@@ -6,7 +6,9 @@ export interface Watched {
   readonly stream: XmppStream;
   /** Whether the stream is being read; silence on one that is not means nothing. */
   readonly reading: boolean;
-  /** Has the server send something. */
+  /** How long the server may take beyond the heartbeat's time-out, in milliseconds. */
+  readonly allowance: number;
+  /** Asks the server to send something. */
   probe(): void;
 }
 
@@ -36,7 +38,7 @@ export function watchLiveness(link: Watched, host: ClawHost, { heartbeat, ping }
       clearTimeout(deadline);
       deadline = undefined;
     } else if (!deadline) {
-      deadline = setTimeout(giveUp, heartbeat.timeout);
+      deadline = setTimeout(giveUp, heartbeat.timeout + link.allowance);
       link.probe();
     }
     if (ping && idle >= ping && !stream.closing) {

@@ -1,11 +1,21 @@
 import { randomUUID } from "node:crypto";
-import { type Deferred, deferred, type Element, NS_PING, oncePerTick, xml } from "../../../src/claw-kit/index.js";
+import {
+  type Deferred,
+  deferred,
+  type Element,
+  NS_PING,
+  oncePerTick,
+  Queue,
+  xml,
+} from "../../../src/claw-kit/index.js";
 import type { XmppStream } from "./stream.js";
 
 /** Proves that the server has taken what was written. */
 export interface Confirmer {
   /** Resolves once the server has taken everything written so far. */
   confirm(): Promise<void>;
+  /** The same, but asks at once, even if an earlier request is not answered yet. */
+  checkpoint(): Promise<void>;
   /** Whether a proof is on its way, so that the stream has to be read even when paused. */
   readonly waiting: boolean;
   /** True if the element was such a proof, and so is no business of the behaviour's. */
@@ -14,14 +24,16 @@ export interface Confirmer {
 
 /**
  * A server handles a stream's stanzas in order, so the return of a ping proves that it took all
- * before it. One ping is out at a time, and the next covers whatever was written meanwhile.
+ * before it. Checkpoints aside, one ping is out at a time, and the next covers whatever was written meanwhile.
  */
 export class RoundTrip implements Confirmer {
   readonly #stream: XmppStream;
   readonly #addresses: { readonly from?: string; readonly to: string };
-  #out: { readonly id: string; readonly batch: Deferred } | undefined;
+  readonly #out = new Queue<{ readonly number: number; readonly batch: Deferred }>();
+  readonly #idPrefix = `${randomUUID()}-`;
+  #pings = 0;
   #next: Deferred | undefined;
-  readonly #pingSoon = oncePerTick(() => this.#ping());
+  readonly #pingSoon = oncePerTick(() => this.#out.length === 0 && this.#ping());
 
   constructor(stream: XmppStream, addresses: { readonly from?: string; readonly to: string }) {
     this.#stream = stream;
@@ -29,7 +41,7 @@ export class RoundTrip implements Confirmer {
   }
 
   get waiting(): boolean {
-    return this.#out !== undefined || this.#next !== undefined;
+    return this.#out.length > 0 || this.#next !== undefined;
   }
 
   confirm(): Promise<void> {
@@ -38,21 +50,28 @@ export class RoundTrip implements Confirmer {
     return this.#next.promise;
   }
 
+  checkpoint(): Promise<void> {
+    const confirmation = this.confirm();
+    this.#ping();
+    return confirmation;
+  }
+
   /** The ping itself, routed back to a component, proves as much as a result or an error does. */
   take(element: Element): boolean {
-    if (!this.#out || element.name !== "iq" || element.attrs.id !== this.#out.id) return false;
-    this.#out.batch.resolve();
-    this.#out = undefined;
+    if (element.name !== "iq" || !element.attrs.id?.startsWith(this.#idPrefix)) return false;
+    // An answer also stands for the earlier pings, whose own answers may come later.
+    const number = Number(element.attrs.id.slice(this.#idPrefix.length));
+    while ((this.#out.peek()?.number ?? Number.POSITIVE_INFINITY) <= number) this.#out.shift()?.batch.resolve();
     this.#pingSoon();
     return true;
   }
 
   #ping(): void {
-    if (this.#out || !this.#next) return;
-    this.#out = { id: randomUUID(), batch: this.#next };
+    if (!this.#next) return;
+    const number = this.#pings++;
+    this.#out.push({ number, batch: this.#next });
     this.#next = undefined;
-    this.#stream.send(
-      xml("iq", { type: "get", id: this.#out.id, ...this.#addresses }, xml("ping", { xmlns: NS_PING })),
-    );
+    const attrs = { type: "get", id: `${this.#idPrefix}${number}`, ...this.#addresses };
+    this.#stream.send(xml("iq", attrs, xml("ping", { xmlns: NS_PING })));
   }
 }

@@ -10,7 +10,7 @@ import {
   writeXml,
   XmlError,
 } from "../../../src/claw-kit/index.js";
-import type { StreamHeader, Wire, WireEvents } from "./wire.js";
+import { StreamClosed, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 /** Takes over a stream once it is negotiated. */
 export type StreamReader = Pick<WireEvents, "element" | "skipped" | "ended">;
@@ -33,6 +33,8 @@ export class XmppStream implements WireEvents {
   #unread: Element[] = [];
   #waiter: Deferred<Element> | undefined;
   #reason: Error | undefined;
+  #congested = false;
+  #throttled = false;
   readonly #over = deferred();
   /** Resolves when the stream has ended, for any reason. */
   readonly over: Promise<void> = this.#over.promise;
@@ -99,7 +101,8 @@ export class XmppStream implements WireEvents {
   }
 
   header(header: Element): void {
-    this.#queue(header);
+    if (this.#reader) this.ended(new XmlError("the server has restarted the stream unasked"));
+    else this.#queue(header);
   }
 
   element(element: Element, source: Buffer | undefined): void {
@@ -120,22 +123,34 @@ export class XmppStream implements WireEvents {
   }
 
   congested(congested: boolean): void {
-    if (congested) this.#host.hold();
-    else this.#host.release();
+    this.#congested = congested;
+    this.#regulateSends();
+  }
+
+  /** Keeps the router's sends back, while the server is behind with reading. */
+  throttle(throttled: boolean): void {
+    if (throttled === this.#throttled) return;
+    this.#throttled = throttled;
+    this.#regulateSends();
   }
 
   ended(reason: Error): void {
     if (this.#reason) return;
     this.#reason = reason;
     const expected = this.closing;
-    if (reason instanceof XmlError && !expected) {
-      this.send(new StreamError(reason.condition).toElement());
-      this.wire.close();
-    }
+    if (reason instanceof XmlError) this.send(new StreamError(reason.condition).toElement());
+    // RFC 6120 §4.4. A link that is merely lost gets no closing tag, which would end a session that can be resumed.
+    const closes = reason instanceof XmlError || reason instanceof StreamError || reason instanceof StreamClosed;
+    if (closes && !expected) this.#wire?.close();
     this.closing = true;
     this.#over.resolve();
     this.#waiter?.reject(reason);
     if (!expected) this.#reader?.ended(reason);
+  }
+
+  #regulateSends(): void {
+    if (this.#congested || this.#throttled) this.#host.hold();
+    else this.#host.release();
   }
 
   #queue(element: Element): void {

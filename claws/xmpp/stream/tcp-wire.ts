@@ -8,7 +8,7 @@ import {
   type XmlLimits,
   xml,
 } from "../../../src/claw-kit/index.js";
-import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
+import { CONGESTED_ABOVE, StreamClosed, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 const LARGEST_BATCH = 64 * 1024;
 
@@ -43,7 +43,7 @@ export class TcpWire implements Wire {
         open: (element) => events.header(element),
         element: (element, source) => events.element(element, source),
         skipped: (head, reason) => events.skipped(head, reason),
-        close: () => events.ended(new Error("the server closed the stream")),
+        close: () => events.ended(new StreamClosed()),
       },
       this.#limits,
     );

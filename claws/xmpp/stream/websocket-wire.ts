@@ -13,7 +13,7 @@ import {
   type XmlLimits,
   xml,
 } from "../../../src/claw-kit/index.js";
-import { CONGESTED_ABOVE, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
+import { CONGESTED_ABOVE, StreamClosed, type StreamHeader, type Wire, type WireEvents } from "./wire.js";
 
 /** A frame is held whole, so one this many times the largest stanza ends the link rather than being skipped. */
 const FRAME_ALLOWANCE = 16;
@@ -77,6 +77,7 @@ export class WebSocketWire implements Wire {
 
   close(): void {
     this.write(writeXml(xml("close", { xmlns: NS_FRAMING })));
+    this.#socket.uncork();
   }
 
   destroy(): void {
@@ -100,9 +101,6 @@ export class WebSocketWire implements Wire {
     const host = element.attrs["see-other-uri"];
     if (element.is("open", NS_FRAMING)) this.#events.header(element);
     else if (!element.is("close", NS_FRAMING)) this.#events.element(element, source);
-    else
-      this.#events.ended(
-        host ? new StreamError("see-other-host", { host }) : new Error("the server closed the stream"),
-      );
+    else this.#events.ended(host ? new StreamError("see-other-host", { host }) : new StreamClosed());
   }
 }

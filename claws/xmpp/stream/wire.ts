@@ -3,6 +3,13 @@ import type { Element, XmlError } from "../../../src/claw-kit/index.js";
 /** The bytes waiting to be written at which a wire is congested. */
 export const CONGESTED_ABOVE = 1024 * 1024;
 
+/** The server has ended its side of the stream, and awaits our closing tag. */
+export class StreamClosed extends Error {
+  constructor() {
+    super("the server closed the stream");
+  }
+}
+
 export interface StreamHeader {
   /** The content namespace. */
   readonly xmlns: string;

@@ -1,5 +1,6 @@
 // Stanzas, XML and the parts of XMPP that the stub server shares.
 
+export type { RoomStatus } from "../../contract/status.js";
 export { type ScramHash, scramFields, scramProofs } from "../../net/scram.js";
 export { logTraffic } from "../../net/traffic-log.js";
 export { BOSH_CONTENT_TYPE, boshBody, boshSessionRequest, firstRid } from "../../stanza/bosh.js";
@@ -14,6 +15,8 @@ export {
   NS_COMPONENT,
   NS_FRAMING,
   NS_LEGACY_AUTH,
+  NS_MUC,
+  NS_MUC_USER,
   NS_PING,
   NS_ROSTER,
   NS_SASL,

@@ -6,7 +6,7 @@ import { describeWith, serverForSuite } from "../../servers/needs.js";
 import { startProsody } from "../../servers/prosody.js";
 import { proxyTo } from "../../servers/proxy.js";
 import { slixmppUser } from "../../servers/slixmpp.js";
-import { PASSWORD } from "../../servers/xmpp.js";
+import { PASSWORD, SECRET } from "../../servers/xmpp.js";
 import { folderWith, snatch } from "../../support/cli.js";
 import { itConforms, unique } from "../../support/conformance.js";
 import { bodyOf } from "../../support/fake-claw.js";
@@ -41,12 +41,26 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
     const conforms = (makeClaw) => ({
       guarantees: { redelivers: false, confirms: true, ordered: true },
       lacks: ["headers", "json", "raw"],
+      troubles: ["down", "slow", "login"],
       async setUp({ settings }) {
         const proxy = await proxyTo(0);
         const { claw, jid } = makeClaw(settings, proxy);
         const mina = await slixmppUser(server, `mina@localhost/${unique("r")}`);
+        let current = claw;
+        const troubles = {
+          down: () => proxy.close().then(() => proxy.open),
+          slow() {
+            server.signal("SIGSTOP");
+            return () => server.signal("SIGCONT");
+          },
+          login() {
+            current = makeClaw(settings, proxy, "wrong").claw;
+            return () => (current = claw);
+          },
+        };
         return {
-          claw,
+          claw: { ...claw, open: (host) => current.open(host) },
+          cause: (trouble) => troubles[trouble](),
           jids: { claw: jid, peer: mina.jid },
           put: (messages) => messages.map(({ payload }) => mina.send(payload)),
           sent: () =>
@@ -65,19 +79,19 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
 
     describe("the client conforms", () =>
       itConforms(
-        conforms((settings, proxy) => {
+        conforms((settings, proxy, password = PASSWORD) => {
           proxy.target = server.ports.client;
-          const options = account({ presence: false, port: proxy.port, ...settings });
+          const options = account({ presence: false, port: proxy.port, password, ...settings });
           return { claw: xmppClient(options), jid: options.jid };
         }),
       ));
 
     describe("the component conforms", () =>
       itConforms(
-        conforms((settings, proxy) => {
+        conforms((settings, proxy, secret = SECRET) => {
           proxy.target = server.ports.component;
           return {
-            claw: xmppComponent({ ...server.component(), port: proxy.port, ...settings }),
+            claw: xmppComponent({ ...server.component(), port: proxy.port, secret, ...settings }),
             jid: "desk.localhost",
           };
         }),

@@ -1,5 +1,6 @@
 import { type Element, NS_TLS, xml } from "../../../../src/claw-kit/index.js";
 import { TcpWire } from "../../stream/tcp-wire.js";
+import { checkXmppIdentity } from "../reach/identity.js";
 import type { Talk } from "./talk.js";
 
 export function offersStartTls({ stream }: Talk, features: Element): boolean {
@@ -12,5 +13,11 @@ export async function startTls({ stream, dialler, account, limits, early }: Talk
   if (!(await stream.next()).is("proceed", NS_TLS))
     throw new Error("the server offered STARTTLS, and then failed to start it");
   early.length = 0;
-  stream.use(new TcpWire(await dialler.secure((stream.wire as TcpWire).release(), account.domain), stream, limits));
+  stream.use(
+    new TcpWire(
+      await dialler.secure((stream.wire as TcpWire).release(), account.domain, checkXmppIdentity),
+      stream,
+      limits,
+    ),
+  );
 }

@@ -43,14 +43,14 @@ export class Dialler {
     return socket;
   }
 
-  /** Resolves only if the certificate is good for `host`. */
-  async secure(plain: Socket, host: string, protocol?: string): Promise<TLSSocket> {
+  /** Resolves only if `check` finds the certificate good for `host`. */
+  async secure(plain: Socket, host: string, check: typeof checkServerIdentity, protocol?: string): Promise<TLSSocket> {
     const name = asciiName(host);
     const socket = connectTls({
       ...readTls(this.#options.tls),
       socket: plain,
       servername: isIP(name) ? undefined : name,
-      checkServerIdentity: (_, certificate) => checkServerIdentity(name, certificate),
+      checkServerIdentity: (_, certificate) => check(name, certificate),
       ALPNProtocols: protocol === undefined ? undefined : [protocol],
       rejectUnauthorized: true,
     });
@@ -62,7 +62,7 @@ export class Dialler {
     const { scheme, host, port } = partsOf(url);
     const secure = scheme === "https" || scheme === "wss";
     const socket = await this.dial(host, port ?? (secure ? 443 : 80));
-    return secure ? this.secure(socket, host) : socket;
+    return secure ? this.secure(socket, host, checkServerIdentity) : socket;
   }
 
   async #connect(host: string, port: number): Promise<Socket> {

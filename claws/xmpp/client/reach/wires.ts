@@ -3,6 +3,7 @@ import { TcpWire } from "../../stream/tcp-wire.js";
 import type { Wire, WireEvents } from "../../stream/wire.js";
 import type { Dialler } from "./dialler.js";
 import type { Endpoint } from "./endpoint.js";
+import { checkXmppIdentity } from "./identity.js";
 
 export interface WireNeeds {
   readonly dialler: Dialler;
@@ -19,7 +20,7 @@ export async function openWire(endpoint: Endpoint, needs: WireNeeds): Promise<Wi
   if ("host" in endpoint) {
     const socket = await dialler.dial(endpoint.host, endpoint.port);
     return new TcpWire(
-      endpoint.transport === "tls" ? await dialler.secure(socket, domain, "xmpp-client") : socket,
+      endpoint.transport === "tls" ? await dialler.secure(socket, domain, checkXmppIdentity, "xmpp-client") : socket,
       events,
       limits,
     );

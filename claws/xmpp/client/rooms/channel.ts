@@ -1,0 +1,134 @@
+import { randomUUID } from "node:crypto";
+import { backoff, type ClawHost, type Element, iq, StanzaError } from "../../../../src/claw-kit/index.js";
+import type { ClientOptions } from "../options.js";
+
+/** What the rooms need of a link. */
+export interface RoomLink {
+  readonly host: Pick<ClawHost, "hold" | "release" | "log" | "signal">;
+  /** What is written is written again after a resumption, unless the server has it. */
+  write(markup: string | Buffer): void;
+  send(stanza: Element): void;
+  /** Resolves once the server has taken everything written so far. */
+  confirm(): Promise<void>;
+  /** Called when `Channel.waiting` may have changed. */
+  regulate(): void;
+}
+
+/** Gets nothing for a result. */
+export type OnAnswer = (error: StanzaError | undefined) => void;
+
+/** Stands for the answer to an iq that got none. */
+export const NO_ANSWER = new StanzaError("remote-server-timeout", { text: "The room does not answer" });
+
+type Timing = Pick<ClientOptions, "heartbeat" | "reconnect">;
+
+/** The rooms' way to the server, across links. The end of a link cancels everything that was waited for. */
+export class Channel {
+  readonly timing: Timing;
+  link: RoomLink | undefined;
+  /** The waits that run, and those of them that expect a stanza. */
+  readonly waits = new Set<Wait>();
+  readonly expecting = new Set<Wait>();
+  /** By the id of the iq. */
+  readonly asked = new Map<string, OnAnswer>();
+  readonly #idPrefix = randomUUID().slice(0, 8);
+  #ids = 0;
+
+  constructor(timing: Timing) {
+    this.timing = timing;
+  }
+
+  /** Whether a room's answer is due, so that the stream has to be read even when paused. */
+  get waiting(): boolean {
+    return this.expecting.size > 0;
+  }
+
+  attach(link: RoomLink): void {
+    if (link.host.signal.aborted) return;
+    this.link = link;
+    link.host.signal.addEventListener("abort", () => this.link === link && this.detach());
+  }
+
+  detach(): void {
+    this.link = undefined;
+    for (const wait of this.waits) wait.cancel();
+  }
+
+  nextId(): string {
+    return `${this.#idPrefix}-${this.#ids++}`;
+  }
+
+  /** Returns true if the iq answers one of the rooms' own, however late. */
+  takeAnswer(answer: Element): boolean {
+    const { id = "", type } = answer.attrs;
+    if (!id.startsWith(this.#idPrefix)) return false;
+    this.asked.get(id)?.(type === "result" ? undefined : StanzaError.from(answer));
+    return true;
+  }
+}
+
+/** Waits for one thing at a time. Beginning a wait cancels the last one. */
+export class Wait {
+  readonly #channel: Channel;
+  #timer: NodeJS.Timeout | undefined;
+  #askedId: string | undefined;
+
+  constructor(channel: Channel) {
+    this.#channel = channel;
+  }
+
+  after(delay: number, next: () => void): void {
+    this.cancel();
+    if (!this.#channel.link) return;
+    this.#channel.waits.add(this);
+    this.#timer = setTimeout(() => {
+      this.cancel();
+      next();
+    }, delay);
+  }
+
+  backOff(failures: number, next: () => void): void {
+    this.after(backoff(failures, this.#channel.timing.reconnect), next);
+  }
+
+  /** Waits for a stanza from the room. The second half of the time starts when the server has read what we wrote. */
+  expect(onSilence: () => void): void {
+    const { link, timing, waits, expecting } = this.#channel;
+    const half = timing.heartbeat.timeout / 2;
+    this.cancel();
+    if (!link) return;
+    const giveUp = (): void => {
+      this.cancel();
+      onSilence();
+    };
+    const first = setTimeout(async () => {
+      await link.confirm();
+      if (this.#timer === first) this.#timer = setTimeout(giveUp, half);
+    }, half);
+    this.#timer = first;
+    waits.add(this);
+    expecting.add(this);
+    link.regulate();
+  }
+
+  ask(type: "get" | "set", to: string, payload: Element, onAnswer: OnAnswer): void {
+    const { link, asked } = this.#channel;
+    this.expect(() => onAnswer(NO_ANSWER));
+    if (!link) return;
+    this.#askedId = this.#channel.nextId();
+    asked.set(this.#askedId, (error) => {
+      this.cancel();
+      onAnswer(error);
+    });
+    link.send(iq({ type, to, id: this.#askedId }, payload));
+  }
+
+  cancel(): void {
+    const { link, waits, expecting, asked } = this.#channel;
+    clearTimeout(this.#timer);
+    if (this.#askedId !== undefined) asked.delete(this.#askedId);
+    this.#timer = this.#askedId = undefined;
+    waits.delete(this);
+    if (expecting.delete(this)) link?.regulate();
+  }
+}

@@ -1,0 +1,168 @@
+import { randomUUID } from "node:crypto";
+import {
+  bareOf,
+  deferred,
+  type Element,
+  headOf,
+  iq,
+  isAnswer,
+  jid,
+  NS_MUC,
+  NS_PING,
+  normaliseJid,
+  type Outgoing,
+  Payload,
+  type RoomStatus,
+  SetupError,
+} from "../../../../src/claw-kit/index.js";
+import type { ClientOptions } from "../options.js";
+import { Channel, type RoomLink } from "./channel.js";
+import { Room, type RoomOwner } from "./room.js";
+import type { Seat } from "./seat.js";
+
+/** The chat rooms of an account (XEP-0045): those of the options, those that the behaviour joins, and those it writes to. */
+export class Rooms implements RoomOwner {
+  readonly #channel: Channel;
+  readonly #rooms = new Map<string, Room>();
+  /** The router offers an unconfirmed send to the next link too. It then gets the same outcome and the same id. */
+  readonly #outcomes = new WeakMap<Outgoing, Promise<void>>();
+  readonly #ids = new WeakMap<Outgoing, string>();
+  #onChange: (() => void) | undefined;
+
+  constructor(options: ClientOptions) {
+    this.#channel = new Channel(options);
+    for (const room of options.rooms) {
+      const { jid: address, password } = typeof room === "string" ? { jid: room, password: undefined } : room;
+      const occupant = jid(address);
+      this.#roomAt(occupant.bare().toString()).takeSeat({ nick: occupant.resource as string, password });
+    }
+  }
+
+  /** Whether a room's answer is due. */
+  get waiting(): boolean {
+    return this.#channel.waiting;
+  }
+
+  status(): Record<string, RoomStatus> | undefined {
+    const seats = this.#seats();
+    return seats.length > 0 ? Object.fromEntries(seats.map(([room, seat]) => [room, seat.status()])) : undefined;
+  }
+
+  attach(link: RoomLink, resumed: boolean): void {
+    this.#channel.attach(link);
+    for (const room of this.#rooms.values()) {
+      if (resumed) room.resume();
+      else for (const { message } of room.reset()) this.#outcomes.delete(message);
+      this.changed(room);
+    }
+  }
+
+  /** Stops joining and pinging, for a link that closes. */
+  detach(): void {
+    this.#channel.detach();
+  }
+
+  /** Returns true if there is a room to join. */
+  joinAll(): boolean {
+    const seats = this.#seats();
+    for (const [, seat] of seats) seat.join();
+    return seats.length > 0;
+  }
+
+  /** Resolves when the account is in every room, and rejects with the reason if one keeps it out. */
+  verify(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#onChange = () => {
+        const seats = this.#seats();
+        for (const [room, { absence }] of seats) {
+          if (absence) reject(new (absence.setup ? SetupError : Error)(`cannot join ${room}: ${absence.reason}`));
+        }
+        if (seats.every(([, { state }]) => state === "joined")) resolve();
+      };
+      this.#onChange();
+    });
+  }
+
+  /**
+   * The room in whose line a send stands. A presence does too, so that leaving follows the last message, unless the
+   * account is out of the room: then it may be the cure.
+   */
+  destinationOf({ packet, to }: Outgoing): string | undefined {
+    const { head } = Payload.of(packet);
+    if (head?.type !== "groupchat" && head?.kind !== "presence") return undefined;
+    const address = normaliseJid(head.to ?? to);
+    if (address === undefined) return undefined;
+    const room = bareOf(address);
+    if (head.kind !== "presence") return address === room ? room : undefined;
+    const seat = this.#rooms.get(room)?.seat;
+    return seat && !seat.absence ? room : undefined;
+  }
+
+  /** Takes a send that has to wait for a room, and returns its outcome. Returns `undefined` for any other. */
+  post(message: Outgoing, markupWith: (id: string | undefined) => string | Buffer): Promise<void> | undefined {
+    const address = this.destinationOf(message);
+    const known = this.#outcomes.get(message);
+    if (known || address === undefined) return known;
+    const stanza = message.packet.xml as Element;
+    const isPresence = stanza.name === "presence";
+    if (isPresence && !this.#rooms.get(address)?.busy) return undefined;
+
+    const id = isPresence ? undefined : (stanza.attrs.id ?? message.id ?? this.#ids.get(message) ?? randomUUID());
+    const hasText = Boolean(stanza.getChildText("body")) || stanza.getChild("subject") !== undefined;
+    const post = { message, markup: markupWith(id ?? message.id), id, hasText, outcome: deferred() };
+    if (id !== undefined) this.#ids.set(message, id);
+    this.#outcomes.set(message, post.outcome.promise);
+    this.#roomAt(address).add(post);
+    return post.outcome.promise;
+  }
+
+  /** Follows the behaviour's own joining and leaving. */
+  wrotePresence({ packet, to }: Outgoing): void {
+    const sent = packet.xml as Element;
+    const { room, nick } = occupantOf(sent.attrs.to ?? to);
+    const join = sent.getChild("x", NS_MUC);
+    if (sent.attrs.type === "unavailable") this.#rooms.get(room)?.leave();
+    else if (sent.attrs.type === undefined && join && nick !== undefined) {
+      const entry = { nick, password: join.getChildText("password") ?? undefined };
+      this.#roomAt(room).takeSeat(entry).requested(entry);
+    }
+  }
+
+  /** Sees each stanza that arrives. Returns true if it is no business of the behaviour's. */
+  take(stanza: Element): boolean {
+    if (stanza.name === "iq" && isAnswer(headOf(stanza))) return this.#channel.takeAnswer(stanza);
+    if (this.#rooms.size === 0) return false;
+    const { id, from, type } = stanza.attrs;
+    const { room: address, nick } = occupantOf(from);
+    const room = this.#rooms.get(address);
+    if (!room) return false;
+    if (stanza.name === "message") return room.notice(stanza, nick);
+    if (stanza.name === "presence") room.seat?.notice(stanza, nick);
+    // Older services pass a self-ping on to us, and leave the answer to us.
+    const isSelfPing =
+      type === "get" && nick !== undefined && nick === room.seat?.nick && stanza.getChild("ping", NS_PING);
+    if (isSelfPing) this.#channel.link?.send(iq({ type: "result", id, to: from }));
+    return Boolean(isSelfPing);
+  }
+
+  changed(room: Room): void {
+    if (!room.seat && !room.busy && this.#rooms.get(room.jid) === room) this.#rooms.delete(room.jid);
+    this.#onChange?.();
+  }
+
+  #seats(): [string, Seat][] {
+    return [...this.#rooms].flatMap(([room, { seat }]): [string, Seat][] => (seat ? [[room, seat]] : []));
+  }
+
+  #roomAt(address: string): Room {
+    const room = this.#rooms.get(address) ?? new Room(address, this.#channel, this);
+    this.#rooms.set(address, room);
+    return room;
+  }
+}
+
+function occupantOf(address: string | undefined): { readonly room: string; readonly nick: string | undefined } {
+  const normal = normaliseJid(address) ?? "";
+  const room = bareOf(normal);
+  return { room, nick: normal.slice(room.length + 1) || undefined };
+}

@@ -1,0 +1,169 @@
+import { type Element, NS_MUC_USER, type RoomStatus, StanzaError } from "../../../../src/claw-kit/index.js";
+import { isSelfPresence, statusCodesOf } from "../../stream/origins.js";
+import { type Channel, NO_ANSWER, Wait } from "./channel.js";
+import { type Absence, joinRefusal, provesPresence, removal } from "./faults.js";
+import { firstConfiguration, joinRequest, ping } from "./stanzas.js";
+
+/** How to enter a room. */
+export interface Entry {
+  readonly nick: string;
+  readonly password: string | undefined;
+}
+
+const MOST_NICKS = 10;
+/** A stay this long starts the back-off afresh. */
+const STABLE_AFTER = 60_000;
+
+/** Keeps the account in one room: joins it, notices being out, and joins again with back-off. */
+export class Seat {
+  state: RoomStatus["state"] = "joining";
+  /** Set from a failure until the account is in the room again. */
+  absence: Absence | undefined;
+  /** The nickname that the room knows us by, or that is being tried. */
+  nick: string;
+  hasVoice = true;
+  readonly #room: string;
+  readonly #channel: Channel;
+  readonly #changed: () => void;
+  readonly #wait: Wait;
+  #entry: Entry;
+  #nicksTried = 1;
+  #failures = 0;
+  #joinedAt = 0;
+  /** Whether we have created the room and not yet unlocked it. */
+  #locked = false;
+
+  /** `changed` is called when the account has entered the room or is out of it. */
+  constructor(room: string, entry: Entry, channel: Channel, changed: () => void) {
+    this.#room = room;
+    this.#entry = entry;
+    this.nick = entry.nick;
+    this.#channel = channel;
+    this.#changed = changed;
+    this.#wait = new Wait(channel);
+  }
+
+  get occupant(): string {
+    return `${this.#room}/${this.nick}`;
+  }
+
+  status(): RoomStatus {
+    const { absence, nick } = this;
+    return absence ? { state: "out", nick, error: absence.reason } : { state: this.state, nick };
+  }
+
+  join(attempt = 1): void {
+    this.#joining(attempt);
+    this.#channel.link?.send(joinRequest(this.occupant, this.#entry.password));
+  }
+
+  /** The behaviour has sent a request to join. */
+  requested(entry: Entry): void {
+    this.#entry = entry;
+    if (this.state !== "joined") this.#joining(1);
+  }
+
+  /** Goes on in a resumed session. The room may have dropped us meanwhile. */
+  resume(): void {
+    if (this.state === "joined") this.#check();
+    else if (this.state === "joining" && !this.#locked) this.#expectEntry();
+    else this.join();
+  }
+
+  /** The session is over, or the account has left. */
+  vacate(): void {
+    this.state = "joining";
+    this.#wait.cancel();
+  }
+
+  /** Sees a presence from the room. */
+  notice(presence: Element, nick: string | undefined): void {
+    const { type } = presence.attrs;
+    if (type === "error") this.#refused(StanzaError.from(presence));
+    // ejabberd does not mark the presence with which it destroys a room as our own.
+    else if (nick === undefined || (nick !== this.nick && !isSelfPresence(presence))) return;
+    else if (type === undefined) this.#seen(presence, nick);
+    // While we join, this is the end of an earlier stay.
+    else if (type === "unavailable" && this.state === "joined") this.#removed(presence);
+  }
+
+  /** Acts on the answer to a self-ping. Returns true if the account is still in the room. */
+  survives(error: StanzaError | undefined): boolean {
+    if (provesPresence(error)) return true;
+    const reason = error === NO_ANSWER ? "the room does not answer" : `the room has lost us (${error?.message})`;
+    this.#out({ reason, setup: false });
+    return false;
+  }
+
+  #joining(attempt: number): void {
+    this.state = "joining";
+    this.#nicksTried = attempt;
+    this.nick = attempt === 1 ? this.#entry.nick : `${this.#entry.nick}-${attempt}`;
+    this.#expectEntry();
+  }
+
+  #expectEntry(): void {
+    this.#wait.expect(() => this.#out({ reason: "the room does not answer", setup: false }));
+  }
+
+  #refused(error: StanzaError): void {
+    if (this.state === "joined") this.#check();
+    else if (this.state === "out") return;
+    else if (error.condition === "conflict" && this.#nicksTried < MOST_NICKS) this.join(this.#nicksTried + 1);
+    else this.#out(joinRefusal(error));
+  }
+
+  #seen(presence: Element, nick: string): void {
+    this.nick = nick;
+    this.hasVoice = itemOf(presence)?.attrs.role !== "visitor";
+    if (this.state === "joined") return;
+    this.#locked ||= statusCodesOf(presence).includes("201");
+    if (!this.#locked) this.#entered();
+    else {
+      this.#wait.ask("set", this.#room, firstConfiguration(this.#entry.password), (error) => {
+        this.#locked = false;
+        if (error)
+          this.#channel.link?.host.log.warn({ room: this.#room, reason: error.message }, "the new room may be locked");
+        this.#entered();
+      });
+    }
+  }
+
+  #entered(): void {
+    this.state = "joined";
+    this.absence = undefined;
+    this.#joinedAt = Date.now();
+    this.#channel.link?.host.log.info({ room: this.#room, nick: this.nick }, "joined the room");
+    this.#checkLater();
+    this.#changed();
+  }
+
+  #removed(presence: Element): void {
+    const nick: string | undefined = statusCodesOf(presence).includes("303") ? itemOf(presence)?.attrs.nick : undefined;
+    if (nick === undefined) this.#out(removal(presence));
+    else {
+      this.nick = nick;
+      this.#entry = { ...this.#entry, nick };
+    }
+  }
+
+  #out(absence: Absence): void {
+    if (this.state === "joined" && Date.now() - this.#joinedAt >= STABLE_AFTER) this.#failures = 0;
+    this.state = "out";
+    this.absence = absence;
+    this.#wait.backOff(++this.#failures, () => this.join());
+    this.#changed();
+  }
+
+  #checkLater(): void {
+    this.#wait.after(this.#channel.timing.heartbeat.interval, () => this.#check());
+  }
+
+  #check(): void {
+    this.#wait.ask("get", this.occupant, ping(), (error) => this.survives(error) && this.#checkLater());
+  }
+}
+
+function itemOf(presence: Element): Element | undefined {
+  return presence.getChild("x", NS_MUC_USER)?.getChild("item");
+}

@@ -1,0 +1,24 @@
+import { type Element, NS_MUC, NS_PING, presence, xml } from "../../../../src/claw-kit/index.js";
+
+/** It asks for no history, which the behaviour would take for new messages (XEP-0045 §7.2.14). */
+export function joinRequest(occupant: string, password: string | undefined): Element {
+  return presence(
+    { to: occupant },
+    xml("x", { xmlns: NS_MUC }, xml("history", { maxstanzas: 0 }), password && xml("password", null, password)),
+  );
+}
+
+/** Unlocks a new room with the service's default settings (XEP-0045 §10.1.2), and with the password if there is one. */
+export function firstConfiguration(password: string | undefined): Element {
+  const field = (name: string, value: string): Element => xml("field", { var: name }, xml("value", null, value));
+  const fields = password && [
+    field("FORM_TYPE", `${NS_MUC}#roomconfig`),
+    field("muc#roomconfig_passwordprotectedroom", "1"),
+    field("muc#roomconfig_roomsecret", password),
+  ];
+  return xml("query", { xmlns: `${NS_MUC}#owner` }, xml("x", { xmlns: "jabber:x:data", type: "submit" }, fields));
+}
+
+export function ping(): Element {
+  return xml("ping", { xmlns: NS_PING });
+}

@@ -1,0 +1,106 @@
+import { message, presence, xml } from "snatch-router";
+import { xmppClient } from "snatch-router/xmpp";
+import { expect, it } from "vitest";
+import { deferred } from "../../../src/support/timing.js";
+import { MUC } from "../../support/rooms.js";
+import { onReceived, readyRouter } from "../../support/router.js";
+import { stubForTest } from "../../support/stub.js";
+import { until } from "../../support/until.js";
+
+// What other room services do, and neither Prosody nor ejabberd can be made to.
+
+const ROOM = "hall@rooms.test";
+const self = (nick, attrs = "", item = "", code = "") =>
+  `<presence from="${ROOM}/${nick}" ${attrs}><x xmlns="${MUC}#user"><item ${item}/><status code="110"/>${code}</x></presence>`;
+const reflection = (id, nick = "bot") =>
+  `<message from="${ROOM}/${nick}" type="groupchat" id="${id}"><body>x</body></message>`;
+const refusal = (id, type, condition) =>
+  `<message from="${ROOM}" type="error" id="${id}"><error type="${type}"><${condition} xmlns="urn:ietf:params:xml:ns:xmpp-stanzas"/></error></message>`;
+
+/** A bot in a scripted room. `onMessage` gets each message's id and body, and returns the room's answer. */
+async function scripted(onMessage, options = {}, rest = {}) {
+  const room = { answers: true, bodies: [], ids: [] };
+  const intercept = (stanza, peer) => {
+    const { to, id, type } = stanza.attrs;
+    if (!to?.startsWith(ROOM)) return false;
+    if (!room.answers) return true;
+    if (stanza.is("iq") && type === "get") peer.send(`<iq type="result" id="${id}" from="${to}"/>`);
+    if (stanza.getChild("x", MUC)) peer.send(self(to.split("/")[1]));
+    if (stanza.is("message")) {
+      room.bodies.push(stanza.getChildText("body"));
+      room.ids.push(id);
+      peer.send(onMessage(id, stanza.getChildText("body"), room) ?? " ");
+    }
+    return true;
+  };
+  const stub = await stubForTest({ intercept });
+  const xmpp = xmppClient(stub.client("tcp", { rooms: [`${ROOM}/bot`], heartbeat: { timeout: 400 }, ...options }));
+  const made = await readyRouter({ claws: { xmpp }, ...rest });
+  const say = (text) => made.router.send(message({ to: ROOM, type: "groupchat" }, text));
+  return { ...made, stub, room, say, seat: () => made.router.status().claws.xmpp.rooms[ROOM] };
+}
+
+it("waits out a room that limits the rate, and keeps the order and the id", async () => {
+  const { say, room, received } = await scripted((id, _, { bodies }) =>
+    bodies.length <= 5 ? refusal(id, "wait", "policy-violation") : reflection(id),
+  );
+  await Promise.all(["1", "2"].map(say));
+  expect([room.bodies, new Set(room.ids).size]).toEqual([[...Array(6).fill("1"), "2"], 2]);
+  expect(received().filter(({ packet }) => packet.xml.attrs.type === "error")).toEqual([]);
+});
+
+it.each([
+  ["drops in silence", () => undefined, /has not passed/],
+  ["fails on", (id) => refusal(id, "wait", "internal-server-error"), /internal-server-error/],
+])("refuses a message that the room %s three times, and sends the next", async (_, answer, reason) => {
+  const { say, room } = await scripted((id, body) => (body === "bad" ? answer(id) : reflection(id)));
+  await Promise.all([expect(say("bad")).rejects.toThrow(reason), say("good")]);
+  expect(room.bodies).toEqual(["bad", "bad", "bad", "good"]);
+});
+
+it("takes a message as delivered that comes back under another id, or that has no text and draws no error", async () => {
+  const { say, room } = await scripted((_, body) => (body ? reflection("rewritten") : undefined));
+  await Promise.all([say("text"), say(xml("active", { xmlns: "http://jabber.org/protocol/chatstates" }))]);
+  expect(room.bodies).toEqual(["text", null]);
+});
+
+it("is not confirmed by another occupant who uses the same id", async () => {
+  const { say } = await scripted((id) => reflection(id, "eve") + refusal(id, "modify", "bad-request"));
+  await expect(say("x")).rejects.toThrow(/refuses the message: bad-request/);
+});
+
+it("shows a room that does not answer as out, and sends when it does again", async () => {
+  const { say, room, seat } = await scripted((id) => reflection(id));
+  room.answers = false;
+  const sent = say("x");
+  await expect.poll(seat).toMatchObject({ state: "out", error: "the room does not answer" });
+  room.answers = true;
+  await sent;
+  expect([room.bodies, seat().state]).toEqual([["x"], "joined"]);
+});
+
+it("answers a self-ping that the room passes on", async () => {
+  const { stub, received } = await scripted(() => {});
+  stub.send(`<iq type="get" id="passed-on" from="${ROOM}/bot"><ping xmlns="urn:xmpp:ping"/></iq>`);
+  expect((await stub.waitFor("passed-on")).attrs.type).toBe("result");
+  expect(received().filter(({ packet }) => packet.xml.is("iq"))).toEqual([]);
+});
+
+it("keeps a nickname that the behaviour has changed to", async () => {
+  const { stub, router, seat } = await scripted(() => {});
+  await router.send(presence({ to: `${ROOM}/robot` }));
+  stub.send(self("bot", 'type="unavailable"', 'nick="robot"', '<status code="303"/>') + self("robot"));
+  await until(() => seat().nick === "robot");
+  stub.cut();
+  await until(() => router.status().claws.xmpp.reconnects === 1);
+  expect(seat()).toEqual({ state: "joined", nick: "robot" });
+});
+
+it("reads a room's confirmations while the behaviour has no room for more", async () => {
+  const gate = deferred();
+  const handle = onReceived(() => gate.promise);
+  const { say, router } = await scripted((id) => reflection(id), { mailbox: { count: 1 }, heartbeat: {} }, { handle });
+  await Promise.all(["1", "2", "3"].map(say));
+  expect(router.status().claws.xmpp.paused).toBe(true);
+  gate.resolve();
+});
