@@ -26,8 +26,9 @@ export type {
 export type { Format, Packet } from "./contract/packet.js";
 export type { RouteStore } from "./contract/route-store.js";
 export type { Router, RouterOptions } from "./contract/router.js";
-export type { ClawStatus, RouterStatus } from "./contract/status.js";
+export type { ClawStatus, RoomStatus, RouterStatus } from "./contract/status.js";
 export { createRouter } from "./router/router.js";
+export { type Said, said } from "./said.js";
 export { errorFor, iq, message, presence, resultFor } from "./stanza/builders.js";
 export { Jid, JidError, jid, tryJid } from "./stanza/jid.js";
 export type { JsonElement, JsonStanza } from "./stanza/json.js";

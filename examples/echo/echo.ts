@@ -1,10 +1,9 @@
-import { defineBehaviour, message } from "snatch-router";
+import { defineBehaviour, message, said } from "snatch-router";
 
 export default defineBehaviour({
   handle(event, _state, ctx) {
-    const stanza = event.type === "received" ? event.packet.xml : undefined;
-    if (stanza?.name !== "message" || stanza.attrs.type === "error") return;
-    const body = stanza.getChildText("body");
-    if (body !== null) ctx.reply(message({ type: stanza.attrs.type, id: stanza.attrs.id }, body));
+    if (event.type !== "received") return;
+    const heard = said(event);
+    if (heard) ctx.reply(message({ type: heard.type, id: event.via.id }, heard.text));
   },
 });

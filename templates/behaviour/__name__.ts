@@ -1,4 +1,4 @@
-import { defineBehaviour, message } from "snatch-router";
+import { defineBehaviour, message, said } from "snatch-router";
 
 /** What `args` in the config file, or in `createRouter`, may hold. */
 export interface __PascalName__Args {
@@ -16,11 +16,11 @@ export default defineBehaviour({
         ctx.log.debug({ claw: event.claw }, `__name__ saw a claw become ${event.type}`);
         return;
       case "received": {
-        const stanza = event.packet.xml;
-        const body = stanza?.getChildText("body");
-        if (!body || stanza?.attrs.type === "error") return;
+        // Nothing for errors, typing notices, a room's history and this bot's own messages.
+        const heard = said(event);
+        if (!heard) return;
         const count = state.count + 1;
-        ctx.reply(message({ type: "chat" }, `${state.greeting}, message ${count} was: ${body}`));
+        ctx.reply(message({ type: heard.type }, `${state.greeting}, message ${count} was: ${heard.text}`));
         return { ...state, count };
       }
     }

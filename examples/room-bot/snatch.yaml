@@ -1,0 +1,9 @@
+# Posts each entry of the Redis stream "alerts" in a room, and answers "!ping".
+behaviour: ./bot.ts
+claws:
+  xmpp:
+    type: xmpp-client
+    jid: ${XMPP_JID}
+    password: ${XMPP_PASSWORD}
+    rooms: ["${ROOM}/alerts"]
+  alerts: { type: redis, url: "${REDIS_URL:-redis://127.0.0.1}", consume: alerts, format: raw }
