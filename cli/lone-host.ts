@@ -4,7 +4,7 @@ import { silent } from "../src/support/log.js";
 import { deferred } from "../src/support/timing.js";
 import { DEFAULT_LIMITS } from "../src/xml/limits.js";
 
-/** Lends a claw's code a host that acknowledges nothing. Rejects when the link is lost, or the time is up. */
+/** Runs a claw's code with a host that acknowledges nothing. Rejects when the link is lost, or the time is up. */
 export async function withoutRouter(
   name: string,
   work: (host: ClawHost) => Promise<void>,
@@ -12,7 +12,9 @@ export async function withoutRouter(
 ): Promise<void> {
   const abort = new AbortController();
   const failure = deferred<never>();
-  const timer = timeout && setTimeout(() => failure.reject(new TimeoutError(`no link after ${timeout} ms`)), timeout);
+  let blocked = "";
+  const giveUp = (): void => failure.reject(new TimeoutError(`no link after ${timeout} ms${blocked}`));
+  const timer = timeout && setTimeout(giveUp, timeout);
   const ignore = (): undefined => {};
   const host: ClawHost = {
     name,
@@ -21,7 +23,9 @@ export async function withoutRouter(
     signal: abort.signal,
     lost: failure.reject,
     receive: ignore,
-    hold: ignore,
+    hold(reason) {
+      if (reason) blocked = `: ${reason}`;
+    },
     release: ignore,
     reaches: ignore,
     dropped: ignore,

@@ -1,12 +1,15 @@
-import { type Claw, parseOptions, settingsOf } from "../../src/claw-kit/index.js";
-import { Connections } from "./connection.js";
-import { Consumer } from "./consumer.js";
-import { declare } from "./declare.js";
+import type { ChannelModel } from "amqplib";
+import { type Claw, messageOf, parseOptions, settingsOf, Valve } from "../../src/claw-kit/index.js";
+import { Brakes } from "./brakes.js";
+import { Cluster } from "./cluster.js";
+import { DeadLetterWriter } from "./dead-letter-writer.js";
+import { ensure } from "./declare.js";
+import { tryPublishing } from "./dry-runs.js";
 import { type AmqpOptions, amqpOptions } from "./options.js";
 import { messageIds } from "./properties.js";
-import { Publisher } from "./publisher.js";
 import { Sender } from "./sender.js";
-import { topologyOf } from "./topology.js";
+import { startConsumers } from "./sources.js";
+import { addressOf, type ExchangeSpec, type QueueSpec, topologyOf } from "./topology.js";
 
 /**
  * A claw for RabbitMQ (AMQP 0-9-1).
@@ -14,35 +17,49 @@ import { topologyOf } from "./topology.js";
  */
 export function amqp(input: AmqpOptions): Claw {
   const options = parseOptions(amqpOptions, input, "amqp");
+  const { prefetch, timeout, deadLetterBy } = options;
   const topology = topologyOf(options);
+  const { sources, target } = topology;
+  const cluster = new Cluster(options);
   const messageIdOf = messageIds();
-  let proven = false;
   return {
     type: "amqp",
     guarantees: { redelivers: true, confirms: true, ordered: true },
     format: options.format,
     settings: settingsOf(options),
     async open(host) {
-      const connections = new Connections(host, options, proven);
-      const outward = await connections.connect("publishing");
-      proven = true;
+      const { connections, connection } = await cluster.connect(host, "publishing");
+      const brakes = new Brakes(host).followAlarms(connection);
       // Under a memory or disk alarm the broker stops reading a connection that publishes, acknowledgements and all.
-      const control = topology.sources.length > 0 ? await connections.connect("consuming") : outward;
-      await declare(control, topology);
+      const control = sources.length > 0 ? await connections.connect("consuming") : connection;
+      if (target) await ensure(control, target);
 
-      const publisher = new Publisher(outward, connections.watch(await outward.createConfirmChannel(), true), host);
-      const sender = new Sender({ host, topology, publisher, connections, control, messageIdOf });
-      const channel = topology.sources.length > 0 ? connections.watch(await control.createChannel()) : undefined;
-      const consumer = channel && new Consumer(channel, publisher, host);
-      await channel?.prefetch(options.prefetch);
-      for (const source of topology.sources) await consumer?.consume(source);
+      const outward = { connections, connection, signal: host.signal, timeout };
+      const sender = new Sender({ ...outward, brakes, host, topology, control, messageIdOf });
+      const deadLetters =
+        deadLetterBy === "router"
+          ? new DeadLetterWriter({ ...outward, brakes: new Brakes(host, "dead letters") }, control)
+          : undefined;
+      const valve = new Valve(host.receive);
+      const consumers = await startConsumers({ host, connections, control, prefetch, valve, deadLetters }, sources);
+      if (target && host.checking) await verifyTarget(connection, target);
 
       return {
         send: (message) => sender.send(message),
-        pause: () => consumer?.valve.shut(),
-        resume: () => consumer?.valve.open(),
-        close: () => connections.close(async () => consumer?.close()),
+        destinationOf: (message) => sender.destinationOf(message),
+        pause: () => valve.shut(),
+        resume: () => valve.open(),
+        status: () => connections.status,
+        close: () => connections.close(() => Promise.all(consumers.map((consumer) => consumer.close()))),
       };
     },
   };
+}
+
+async function verifyTarget(connection: ChannelModel, target: QueueSpec | ExchangeSpec): Promise<void> {
+  const address = addressOf(target);
+  await tryPublishing(connection, address).catch((error) => {
+    // Without a fixed routing key, a topic permission can be judged only at each send.
+    if (address.key !== "" || !/access to topic/.test(messageOf(error))) throw error;
+  });
 }

@@ -1,34 +1,41 @@
 import { type Channel, type ChannelModel, connect } from "amqplib";
-import { type ClawHost, explainTls, PermanentError, partsOf, readTls, toError } from "../../src/claw-kit/index.js";
+import {
+  type ClawHost,
+  explainTls,
+  type LinkStatus,
+  partsOf,
+  readTls,
+  SetupError,
+  toError,
+} from "../../src/claw-kit/index.js";
 import type { ResolvedAmqpOptions } from "./options.js";
 
-export const ACCESS_REFUSED = 403;
-export const NOT_FOUND = 404;
-export const PRECONDITION_FAILED = 406;
-
-export function replyCodeOf(error: unknown): unknown {
-  return (error as { code?: unknown }).code;
-}
-
-/** The connections and channels of one link. The end of any of them is the loss of the link. */
+/** The connections of one link, which all go to one node. The end of any of them is the loss of the link. */
 export class Connections {
+  readonly status: Required<LinkStatus>;
   readonly #host: ClawHost;
   readonly #options: ResolvedAmqpOptions;
+  readonly #url: string;
   readonly #proven: boolean;
   readonly #open: ChannelModel[] = [];
+  readonly #retired = new WeakSet<Channel>();
   #closing = false;
 
   /** `proven` says that these options have worked before. */
-  constructor(host: ClawHost, options: ResolvedAmqpOptions, proven: boolean) {
-    this.#proven = proven;
+  constructor(host: ClawHost, options: ResolvedAmqpOptions, url: string, proven: boolean) {
     this.#host = host;
     this.#options = options;
+    this.#url = url;
+    this.#proven = proven;
+    const secure = partsOf(url).scheme === "amqps" || Boolean(options.tls);
+    const { hostname, port } = new URL(url);
+    this.status = { transport: secure ? "tls" : "tcp", peer: `${hostname}:${port || (secure ? 5671 : 5672)}` };
   }
 
   async connect(role: string): Promise<ChannelModel> {
-    const { url, tls, heartbeat } = this.#options;
-    const { scheme, host: hostname, port, username, password, path } = partsOf(url);
-    const secure = scheme === "amqps" || Boolean(tls);
+    const { url: urls, tls, heartbeat, connectTimeout } = this.#options;
+    const { host: hostname, port, username, password, path } = partsOf(this.#url);
+    const secure = this.status.transport === "tls";
     const address = {
       protocol: secure ? "amqps" : "amqp",
       hostname,
@@ -41,45 +48,54 @@ export class Connections {
       noDelay: true,
       signal: this.#host.signal,
       clientProperties: { connection_name: `snatch-router ${this.#host.name} (${role})` },
+      // A node that hangs must leave time for the others.
+      ...(urls.length > 1 && { timeout: Math.min(this.#options.timeout, connectTimeout / urls.length) }),
       ...(secure && readTls(tls)),
     };
     const connection = await connect(address, socket).catch((error) => {
       throw explainRefusal(toError(error), path || "/", this.#proven);
     });
-    connection.on("error", (error) => this.#lost(error));
-    connection.on("close", (error) => this.#lost(error ?? new Error("the broker closed the connection")));
+    connection.on("error", (error) => this.lost(error));
+    connection.on("close", (error) => this.lost(error ?? new Error("the broker closed the connection")));
     this.#open.push(connection);
     return connection;
   }
 
-  /** On a channel that publishes, the broker's refusal is the fault of something that was sent. */
-  watch<Watched extends Channel>(channel: Watched, publishes = false): Watched {
-    const refusals: unknown[] = publishes ? [ACCESS_REFUSED, NOT_FOUND, PRECONDITION_FAILED] : [];
-    channel.on("error", (error) => this.#lost(error, refusals.includes(replyCodeOf(error))));
+  /** The end of the channel is the loss of the link, unless `recovers` returns true for the broker's error. */
+  watch<Watched extends Channel>(channel: Watched, recovers?: (error: Error) => boolean): Watched {
+    channel.on("error", (error) => (recovers?.(error) ? this.#retired.add(channel) : this.lost(error)));
     // A connection closes its channels before it tells why, and its reason is the better one.
-    channel.on("close", () => queueMicrotask(() => this.#lost(new Error("the broker closed the channel"))));
+    channel.on("close", () => {
+      if (!this.#retired.has(channel)) queueMicrotask(() => this.lost(new Error("the broker closed the channel")));
+    });
     return channel;
   }
 
-  async close(last: () => Promise<void>): Promise<void> {
+  /** Closes a watched channel, and keeps the link. */
+  retire(channel: Channel): void {
+    this.#retired.add(channel);
+    channel.close().catch(() => {});
+  }
+
+  lost(reason: unknown): void {
+    if (!this.#closing) this.#host.lost(toError(reason));
+  }
+
+  async close(last: () => Promise<unknown>): Promise<void> {
     this.#closing = true;
     await last();
     await Promise.all(this.#open.map((connection) => connection.close()));
-  }
-
-  #lost(reason: Error, blamesSend = false): void {
-    if (!this.#closing) this.#host.lost(reason, { blamesSend });
   }
 }
 
 function explainRefusal(error: Error, vhost: string, proven: boolean): Error {
   if (/ACCESS.REFUSED/.test(error.message)) {
-    return new PermanentError('the broker refused the login; check the user and the password in "url"');
+    return new SetupError('the broker refused the login; check the user and the password in "url"');
   }
   if (/Expected ConnectionOpenOk/.test(error.message)) {
     // amqplib does not pass the reason on. A vhost that has worked may only be restarting.
     const refusal = `the broker refused the vhost "${vhost}"; check that it exists and that this user may use it`;
-    return proven ? new Error(refusal) : new PermanentError(refusal);
+    return proven ? new Error(refusal) : new SetupError(refusal);
   }
   return explainTls(error);
 }

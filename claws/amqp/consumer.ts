@@ -1,77 +1,137 @@
-import type { Channel, ConsumeMessage, Message } from "amqplib";
-import { type ClawHost, type Incoming, oncePerTick, type Receipt, Valve } from "../../src/claw-kit/index.js";
-import { rethrowExplained } from "./declare.js";
-import { deadLetterProperties, incomingOf } from "./properties.js";
-import type { Publisher } from "./publisher.js";
+import type { ChannelModel, Message } from "amqplib";
+import type { ClawHost, Failure, Incoming, Receipt, Valve } from "../../src/claw-kit/index.js";
+import { Acknowledger } from "./acknowledger.js";
+import type { Connections } from "./connection.js";
+import type { DeadLetterWriter } from "./dead-letter-writer.js";
+import type { QueueType } from "./dry-runs.js";
+import { incomingOf, isSameMessage } from "./properties.js";
+import { explainOperation, NOT_FOUND, permission, replyCodeOf } from "./refusals.js";
 import type { Source } from "./topology.js";
 
-/** Reads queues on one channel. What it never acknowledges goes back to its queue when the channel closes. */
-export class Consumer {
+export interface ConsumerParts {
+  readonly host: ClawHost;
+  readonly connections: Connections;
+  readonly control: ChannelModel;
+  readonly prefetch: number;
   /** While shut, it holds no more than the prefetch. */
   readonly valve: Valve<Incoming>;
-  readonly #channel: Channel;
-  readonly #publisher: Publisher;
-  readonly #host: ClawHost;
-  /** Delivery tags, the oldest first. */
-  readonly #unsettled = new Set<number>();
-  #finished: Message[] = [];
+  /** `undefined` if the broker moves the dead letters. */
+  readonly deadLetters: DeadLetterWriter | undefined;
+}
+
+/**
+ * Reads one queue. What it never acknowledges goes back to the queue when its channel closes.
+ *
+ * A quorum queue drops a message that has come back too often, and the broker's consumer time-out sends messages back
+ * for as long as their destination is down. So after a time-out on a quorum queue, the router keeps working on the
+ * oldest message alone, and the queue is read again only when that one is finished.
+ */
+export class Consumer {
+  readonly #parts: ConsumerParts;
+  readonly #source: Source;
+  readonly #type: QueueType | undefined;
+  #acknowledger: Acknowledger | undefined;
+  /** After a time-out: the message that the router still works on. */
+  #awaited: Message | undefined;
+  /** That message once it is finished. The broker will deliver it again. */
+  #finished: Message | undefined;
   #closed = false;
-  readonly #acknowledgeSoon = oncePerTick(() => this.#acknowledge());
 
-  constructor(channel: Channel, publisher: Publisher, host: ClawHost) {
-    this.#channel = channel;
-    this.#publisher = publisher;
-    this.#host = host;
-    this.valve = new Valve(host.receive);
+  constructor(parts: ConsumerParts, source: Source, type: QueueType | undefined) {
+    this.#parts = parts;
+    this.#source = source;
+    this.#type = type;
   }
 
-  async consume(source: Source): Promise<void> {
-    const take = (message: ConsumeMessage | null): void => {
-      if (!message) {
-        this.#host.lost(new Error(`the broker cancelled the consumer of "${source.queue}"`));
-        return;
-      }
-      this.#unsettled.add(message.fields.deliveryTag);
-      this.valve.pass(Object.assign(incomingOf(message, source.queue), { receipt: this.#receipt(message, source) }));
+  /** Opens a channel, and returns the function that begins consuming on it. */
+  async open(): Promise<() => Promise<void>> {
+    const { connections, control, prefetch, host } = this.#parts;
+    const { queue } = this.#source;
+    let consuming = false;
+    // A refusal to consume is reported below, with its cure.
+    const channel = connections.watch(await control.createChannel(), (error) => !consuming || this.#recover(error));
+    const acknowledger = new Acknowledger(channel, host.signal);
+    this.#acknowledger = acknowledger;
+    await channel.prefetch(prefetch);
+    return async () => {
+      if (this.#closed) return;
+      await channel
+        .consume(queue, (message) => this.#take(message, acknowledger))
+        .catch((error) => {
+          // The queue was deleted after it was declared.
+          if (replyCodeOf(error) === NOT_FOUND) return this.#take(null, acknowledger);
+          throw explainOperation(error, permission("read", "queue", queue));
+        });
+      consuming = true;
     };
-    await this.#channel.consume(source.queue, take).catch(rethrowExplained);
   }
 
-  /** The broker answers the close only after it has taken the acknowledgements. */
   async close(): Promise<void> {
-    this.#acknowledge();
     this.#closed = true;
-    await this.#channel.close();
+    await this.#acknowledger?.close();
   }
 
-  #receipt(message: Message, { queue, deadLetter }: Source): Receipt {
-    const ack = (): void => {
-      this.#unsettled.delete(message.fields.deliveryTag);
-      this.#finished.push(message);
-      this.#acknowledgeSoon();
-    };
+  #take(message: Message | null, acknowledger: Acknowledger): void {
+    const { host, valve } = this.#parts;
+    const { queue } = this.#source;
+    if (!message) host.lost(new Error(`the broker cancelled the consumer of "${queue}"`));
+    else if (this.#finished && message.fields.redelivered && isSameMessage(message, this.#finished)) {
+      this.#finished = undefined;
+      acknowledger.ack(message);
+    } else {
+      acknowledger.unsettled.add(message);
+      valve.pass(incomingOf(message, queue, this.#receipt(message, acknowledger)));
+    }
+  }
+
+  #receipt(message: Message, acknowledger: Acknowledger): Receipt {
+    const isRevoked = (): boolean => acknowledger.closed && message !== this.#awaited;
     return {
-      ack,
-      reject: async (failure) => {
-        const properties = deadLetterProperties(message, failure, queue);
-        await this.#publisher.publish({ exchange: "", key: deadLetter }, message.content, properties);
-        ack();
+      ack: () => this.#ack(message, acknowledger),
+      reject: (failure) => this.#reject(message, acknowledger, failure),
+      get revoked(): boolean {
+        return isRevoked();
       },
     };
   }
 
-  /** One frame covers all that finished below the oldest unsettled message; those above it go singly. */
-  #acknowledge(): void {
-    const finished = this.#finished;
-    this.#finished = [];
-    if (this.#closed || this.#host.signal.aborted) return;
-    const [oldest = Number.POSITIVE_INFINITY] = this.#unsettled;
-    let upTo: Message | undefined;
-    for (const message of finished) {
-      const { deliveryTag } = message.fields;
-      if (deliveryTag > oldest) this.#channel.ack(message);
-      else if (!upTo || deliveryTag > upTo.fields.deliveryTag) upTo = message;
+  #ack(message: Message, acknowledger: Acknowledger): void {
+    acknowledger.ack(message);
+    if (message !== this.#awaited) return;
+    this.#finished = message;
+    this.#readOn();
+  }
+
+  async #reject(message: Message, acknowledger: Acknowledger, failure: Failure): Promise<void> {
+    const { deadLetters } = this.#parts;
+    if (deadLetters) {
+      await deadLetters.write(message, failure, this.#source);
+      this.#ack(message, acknowledger);
+      return;
     }
-    if (upTo) this.#channel.ack(upTo, true);
+    acknowledger.reject(message);
+    // Its channel is gone, so it comes again, and is rejected then.
+    if (message === this.#awaited) this.#readOn();
+  }
+
+  /** Returns true if the channel was closed by the consumer time-out of a quorum queue. */
+  #recover(error: Error): boolean {
+    if (this.#type !== "quorum" || !/acknowledgement .* timed out/.test(error.message)) return false;
+    const { queue } = this.#source;
+    [this.#awaited] = this.#acknowledger?.unsettled ?? [];
+    const reason = `a message from "${queue}" has outlasted the broker's consumer time-out; reading goes on when it is finished`;
+    if (this.#awaited) this.#parts.host.hold(reason, `source ${queue}`);
+    else queueMicrotask(() => this.#readOn());
+    return true;
+  }
+
+  #readOn(): void {
+    const { host, connections } = this.#parts;
+    this.#awaited = undefined;
+    host.release(`source ${this.#source.queue}`);
+    if (this.#closed || host.signal.aborted) return;
+    this.open()
+      .then((consume) => consume())
+      .catch((error) => connections.lost(error));
   }
 }

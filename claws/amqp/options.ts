@@ -4,6 +4,7 @@ import {
   jidOption,
   oneOrMore,
   positiveDuration,
+  refuseCirclingDeadLetters,
   tlsOption,
   urlOption,
 } from "../../src/claw-kit/index.js";
@@ -36,7 +37,9 @@ const source = queue.extend({
 
 export const amqpOptions = brokerSettings("queue")
   .extend({
-    url: urlOption(["amqp", "amqps"], "amqp://user:password@host:5672/vhost").describe("The broker and the vhost"),
+    url: oneOrMore(urlOption(["amqp", "amqps"], "amqp://user:password@host:5672/vhost"))
+      .refine((urls) => urls.length > 0, "expected at least one URL")
+      .describe("The broker and the vhost, or a list of a cluster's nodes"),
     consume: oneOrMore(z.union([name, source]))
       .default([])
       .describe("The queue or queues to read: a name, or { queue, bindings, arguments }"),
@@ -44,13 +47,24 @@ export const amqpOptions = brokerSettings("queue")
       .union([name, queue, exchange])
       .optional()
       .describe("Where sends go: a queue's name, { queue, arguments } or { exchange, type, key }"),
+    deadLetterBy: z
+      .enum(["router", "broker"])
+      .default("router")
+      .describe("Who moves failed messages: the router, or the broker through the queue's dead-letter exchange"),
     tls: tlsOption.optional(),
+    timeout: positiveDuration
+      .prefault("10s")
+      .describe("How long the broker may confirm nothing before that is reported"),
     heartbeat: positiveDuration.prefault("30s").describe("Two of these in silence end the link"),
     snatch: z.strictObject({ jid: jidOption }).optional().describe("Join an Erlang snatch deployment as this JID"),
   })
   .refine(({ snatch, publish }) => !snatch || publish === undefined, {
     path: ["publish"],
     error: 'with "snatch", sends go to xmpp_direct; remove one of the two',
+  })
+  .superRefine(({ consume, deadLetter }, context) => {
+    const queues = [consume].flat().map((entry) => (typeof entry === "string" ? entry : entry.queue));
+    refuseCirclingDeadLetters(queues, deadLetter, context);
   });
 
 export type AmqpOptions = z.input<typeof amqpOptions>;

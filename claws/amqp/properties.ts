@@ -1,4 +1,5 @@
-import { randomUUID } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
 import type { Message, Options } from "amqplib";
 import {
   CONTENT_TYPES,
@@ -9,25 +10,30 @@ import {
   type MessageHeaders,
   type Outgoing,
   PermanentError,
+  type Receipt,
   sentHeaders,
 } from "../../src/claw-kit/index.js";
 
 /** amqplib writes the headers into 64 KiB, and cuts what does not fit. */
 const LARGEST_HEADERS = 56_000;
 
-/** RabbitMQ routes a message to every queue that these headers name. */
-const ROUTING_HEADERS = ["CC", "BCC"];
+/** RabbitMQ routes a message to every queue that the first two name, and counts its returns in the third. */
+const BROKER_HEADERS = ["CC", "BCC", "x-delivery-count"];
+
+const MESSAGE_ID_HEADER = "snatch-message-id";
 
 export function isShortString(text: string): boolean {
   return text.length <= 85 || Buffer.byteLength(text) <= 255;
 }
 
-/** Gives each send a message id, which it keeps if it goes again. */
+/** Gives each send a message id that no other has, and that it keeps if it goes again. A send may name its own. */
 export function messageIds(): (message: Outgoing) => string {
   const ids = new WeakMap<Outgoing, string>();
   const prefix = randomUUID();
   let count = 0;
   return (message) => {
+    const given = message.headers?.[MESSAGE_ID_HEADER]?.toString();
+    if (given) return isShortString(given) ? given : createHash("sha256").update(given).digest("hex");
     const id = ids.get(message) ?? `${prefix}-${count++}`;
     ids.set(message, id);
     return id;
@@ -41,7 +47,7 @@ export function propertiesOf(message: Outgoing, messageId: string, replyTo: stri
   if (id !== correlationId && id !== message.packet.xml?.attrs.id) {
     throw new PermanentError("a correlation id can have at most 255 bytes");
   }
-  const headers = message.headers && withoutRouting(sentHeaders(message.headers));
+  const headers = message.headers && withoutBrokerHeaders(sentHeaders(message.headers, MESSAGE_ID_HEADER));
   if (headers && !(fit(headers) && Object.keys(headers).every(isShortString))) {
     throw new PermanentError(`a header's name can have 255 bytes, and all headers together ${LARGEST_HEADERS}`);
   }
@@ -49,20 +55,30 @@ export function propertiesOf(message: Outgoing, messageId: string, replyTo: stri
   return { persistent: true, mandatory: true, messageId, correlationId, replyTo, contentType, headers };
 }
 
-/** A dead letter must not expire, and cannot claim another connection's user. */
-export function deadLetterProperties({ properties }: Message, failure: Failure, source: string): Options.Publish {
+/** For publishing a received message again. The copy must not expire, and cannot claim another connection's user. */
+export function copyProperties({ properties }: Message): Options.Publish {
   const { expiration: _, userId: __, headers, messageId = randomUUID(), ...kept } = properties;
-  const own = withoutRouting(Object.entries(headers ?? {}));
-  return {
-    ...kept,
-    messageId,
-    persistent: true,
-    mandatory: true,
-    headers: { ...(fit(own) && own), ...deadLetterHeaders(failure, source) },
-  };
+  const own = withoutBrokerHeaders(Object.entries(headers ?? {}));
+  return { ...kept, messageId, persistent: true, mandatory: true, headers: own };
 }
 
-export function incomingOf({ content, fields, properties }: Message, queue: string): Incoming {
+export function deadLetterProperties(message: Message, failure: Failure, source: string): Options.Publish {
+  const copy = copyProperties(message);
+  return { ...copy, headers: { ...(fit(copy.headers) && copy.headers), ...deadLetterHeaders(failure, source) } };
+}
+
+/** Whether two deliveries carry the same message, as far as anyone can tell. */
+export function isSameMessage(one: Message, other: Message): boolean {
+  const essence = ({ content, fields, properties }: Message): unknown => [
+    content,
+    fields.exchange,
+    fields.routingKey,
+    { ...properties, headers: withoutBrokerHeaders(Object.entries(properties.headers ?? {})) },
+  ];
+  return isDeepStrictEqual(essence(one), essence(other));
+}
+
+export function incomingOf({ content, fields, properties }: Message, queue: string, receipt?: Receipt): Incoming {
   return {
     payload: content,
     contentType: properties.contentType,
@@ -70,6 +86,7 @@ export function incomingOf({ content, fields, properties }: Message, queue: stri
     id: properties.correlationId,
     returnAddress: properties.replyTo,
     headers: headersOf(properties.headers, fields.exchange ? fields.routingKey : undefined),
+    receipt,
   };
 }
 
@@ -86,8 +103,8 @@ function asText(value: unknown): string {
   return typeof value === "object" && !Buffer.isBuffer(value) ? (value ? JSON.stringify(value) : "") : String(value);
 }
 
-function withoutRouting(headers: [string, unknown][]): Record<string, unknown> {
-  return Object.fromEntries(headers.filter(([name]) => !ROUTING_HEADERS.includes(name)));
+function withoutBrokerHeaders(headers: [string, unknown][]): Record<string, unknown> {
+  return Object.fromEntries(headers.filter(([name]) => !BROKER_HEADERS.includes(name)));
 }
 
 function fit(headers: object): boolean {

@@ -1,68 +1,166 @@
 import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
-import { type ClawHost, PermanentError } from "../../src/claw-kit/index.js";
+import { messageOf, PermanentError, Queue, UnavailableError } from "../../src/claw-kit/index.js";
+import type { Brakes } from "./brakes.js";
+import type { Connections } from "./connection.js";
+import {
+  ACCESS_REFUSED,
+  explainPublishing,
+  NOT_FOUND,
+  PRECONDITION_FAILED,
+  replyCodeOf,
+  turnedDown,
+  unroutable,
+} from "./refusals.js";
+import { type Address, placeOf } from "./topology.js";
 
-export interface Address {
-  readonly exchange: string;
-  readonly key: string;
+export interface PublisherParts {
+  readonly connections: Connections;
+  readonly connection: ChannelModel;
+  readonly brakes: Brakes;
+  readonly signal: AbortSignal;
+  /** How long the broker may confirm nothing before the status says so. */
+  readonly timeout: number;
 }
 
-export class UnroutableError extends PermanentError {}
+interface Publication {
+  readonly address: Address;
+  readonly content: Buffer;
+  readonly properties: Options.Publish;
+  /** The broker returns an unroutable message before it confirms it. */
+  returned: boolean;
+  resolve(): void;
+  reject(error: unknown): void;
+}
 
-/** Publishes with confirms, and keeps the router's sends back while the broker or the socket takes none. */
+const REFUSALS: readonly unknown[] = [ACCESS_REFUSED, NOT_FOUND, PRECONDITION_FAILED];
+const LOOKS_PER_TIMEOUT = 4;
+
+/**
+ * Publishes in order, with confirms. The broker refuses a message by closing the channel. That must not end the
+ * link, because each consumed message would go back to its queue, and a quorum queue counts that against it.
+ */
 export class Publisher {
-  readonly #channel: ConfirmChannel;
-  readonly #host: ClawHost;
-  /** The broker returns an unroutable message just before it confirms it. */
-  readonly #returned = new Set<string>();
-  #alarm: string | undefined;
-  #congested = false;
-  #preparing = false;
+  readonly #parts: PublisherParts;
+  readonly #unconfirmed = new Set<Publication>();
+  readonly #waiting = new Queue<Publication>();
+  #channel: ConfirmChannel | "opening" | undefined;
+  /** After a refusal among several messages, they go one at a time until the refused one is found. */
+  #searching = false;
+  /** A channel that first met a quorum queue while its leader was dead nacks for ever, so a nack retires a channel. */
+  #nacked = false;
+  #quietLooks = 0;
 
-  constructor(connection: ChannelModel, channel: ConfirmChannel, host: ClawHost) {
-    this.#channel = channel;
-    this.#host = host;
-    const alarm = (reason?: string): void => {
-      this.#alarm = reason && `the broker blocks publishers: ${reason}`;
-      this.#regulate();
-    };
-    connection.on("blocked", alarm).on("unblocked", () => alarm());
-    channel.on("return", ({ properties }: Message) => this.#returned.add(properties.messageId));
-    channel.on("drain", () => {
-      this.#congested = false;
-      this.#regulate();
+  constructor(parts: PublisherParts) {
+    this.#parts = parts;
+    parts.signal.throwIfAborted();
+    const timer = setInterval(() => this.#lookForSilence(), parts.timeout / LOOKS_PER_TIMEOUT);
+    parts.signal.addEventListener("abort", () => {
+      clearInterval(timer);
+      this.#flush();
     });
   }
 
-  publish({ exchange, key }: Address, content: Buffer, properties: Options.Publish): Promise<void> {
+  publish(address: Address, content: Buffer, properties: Options.Publish): Promise<void> {
     return new Promise((resolve, reject) => {
-      const confirmed = (error: unknown): void => {
-        const returned = this.#returned.size > 0 && this.#returned.delete(properties.messageId as string);
-        if (error) reject(new Error("the broker did not take the message; its queue may be full"));
-        else if (!returned) resolve();
-        else if (exchange === "") reject(new UnroutableError(`the message is unroutable: there is no queue "${key}"`));
-        else reject(new UnroutableError(`the message is unroutable: no queue is bound to "${exchange}" for "${key}"`));
-      };
-      if (this.#channel.publish(exchange, key, content, properties, confirmed)) return;
-      this.#congested = true;
-      this.#regulate();
+      this.#waiting.push({ address, content, properties, returned: false, resolve, reject });
+      this.#flush();
     });
   }
 
-  /** Publishes once the preparation is done, and lets no later send overtake. */
-  async after(preparation: Promise<unknown>, publish: () => Promise<void>): Promise<void> {
-    this.#preparing = true;
-    this.#regulate();
-    try {
-      await preparation;
-      return publish();
-    } finally {
-      this.#preparing = false;
-      this.#regulate();
+  #flush(): void {
+    const { signal, connections } = this.#parts;
+    const channel = this.#channel;
+    if (signal.aborted) {
+      for (const { reject } of this.#takeAll()) reject(new UnavailableError("the link is lost"));
+    } else if (typeof channel === "object" && !this.#nacked) {
+      while (this.#waiting.length > 0 && !(this.#searching && this.#unconfirmed.size > 0))
+        this.#write(channel, this.#waiting.shift() as Publication);
+      if (this.#waiting.length === 0) this.#searching = false;
+    } else if (channel !== "opening" && this.#waiting.length > 0 && this.#unconfirmed.size === 0) {
+      if (channel) connections.retire(channel);
+      this.#open().catch((error) => connections.lost(error));
     }
   }
 
-  #regulate(): void {
-    if (this.#alarm || this.#congested || this.#preparing) this.#host.hold(this.#alarm);
-    else this.#host.release();
+  async #open(): Promise<void> {
+    const { connections, connection, brakes } = this.#parts;
+    this.#channel = "opening";
+    this.#nacked = false;
+    const channel = connections.watch(await connection.createConfirmChannel(), (error) => this.#recover(error));
+    channel.on("return", (message: Message) => this.#markReturned(message));
+    channel.on("drain", () => brakes.release("socket"));
+    this.#channel = channel;
+    this.#flush();
+  }
+
+  #write(channel: ConfirmChannel, publication: Publication): void {
+    const { address, content, properties } = publication;
+    const answered = (error: Error | null): void => {
+      // amqplib also calls this when the channel closes, which tells nothing about the message.
+      if (error && !/nacked/.test(error.message)) return;
+      this.#unconfirmed.delete(publication);
+      if (error) publication.reject(turnedDown(address));
+      else if (publication.returned) publication.reject(unroutable(address));
+      else publication.resolve();
+      this.#quietLooks = 0;
+      this.#nacked ||= Boolean(error);
+      if (this.#waiting.length > 0) this.#flush();
+      this.#parts.brakes.release("unconfirmed");
+    };
+    try {
+      const hasRoom = channel.publish(address.exchange, address.key, content, properties, answered);
+      this.#unconfirmed.add(publication);
+      if (!hasRoom) this.#parts.brakes.apply("socket");
+    } catch (error) {
+      // On a channel that has closed, the message waits for the end of the link like the others.
+      if ((error as Error).name === "IllegalOperationError") this.#unconfirmed.add(publication);
+      else publication.reject(new PermanentError(`AMQP cannot carry this message: ${messageOf(error)}`));
+    }
+  }
+
+  #markReturned({ fields, properties }: Message): void {
+    for (const publication of this.#unconfirmed) {
+      const { exchange, key } = publication.address;
+      if (publication.returned || publication.properties.messageId !== properties.messageId) continue;
+      if (exchange !== fields.exchange || key !== fields.routingKey) continue;
+      publication.returned = true;
+      return;
+    }
+  }
+
+  /** Returns true if the broker closed the channel over a message. The others then go again on a new one. */
+  #recover(error: Error): boolean {
+    if (!REFUSALS.includes(replyCodeOf(error))) return false;
+    const [refused] = this.#unconfirmed.size === 1 ? this.#unconfirmed : [];
+    // A missing right or exchange stops every message for that place.
+    const place = refused && replyCodeOf(error) !== PRECONDITION_FAILED ? placeOf(refused.address) : undefined;
+    const reason = refused && explainPublishing(error, refused.address);
+    for (const publication of this.#takeAll()) {
+      publication.returned = false;
+      if (publication === refused || placeOf(publication.address) === place) publication.reject(reason);
+      else this.#waiting.push(publication);
+    }
+    this.#searching = !refused;
+    this.#channel = undefined;
+    // amqplib is still closing the channel.
+    queueMicrotask(() => {
+      this.#parts.brakes.release("socket");
+      this.#parts.brakes.release("unconfirmed");
+      this.#flush();
+    });
+    return true;
+  }
+
+  #takeAll(): Publication[] {
+    const all = [...this.#unconfirmed, ...this.#waiting.takeAll()];
+    this.#unconfirmed.clear();
+    return all;
+  }
+
+  #lookForSilence(): void {
+    const { brakes, timeout } = this.#parts;
+    if (this.#unconfirmed.size + this.#waiting.length === 0) this.#quietLooks = 0;
+    else if (++this.#quietLooks >= LOOKS_PER_TIMEOUT)
+      brakes.apply("unconfirmed", `the broker has confirmed nothing for ${timeout} ms; a queue may have no leader`);
   }
 }

@@ -1,35 +1,53 @@
 import type { ChannelModel } from "amqplib";
-import { type ClawHost, isRequest, type Outgoing, Payload, PermanentError } from "../../src/claw-kit/index.js";
-import type { Connections } from "./connection.js";
-import { exists, rethrowExplained } from "./declare.js";
+import {
+  type ClawHost,
+  isRequest,
+  type Outgoing,
+  Payload,
+  PermanentError,
+  SetupError,
+  UnavailableError,
+} from "../../src/claw-kit/index.js";
+import { ensure } from "./declare.js";
+import { tryPublishing } from "./dry-runs.js";
+import { Overflow } from "./overflow.js";
 import { incomingOf, isShortString, propertiesOf } from "./properties.js";
-import { type Address, type Publisher, UnroutableError } from "./publisher.js";
-import type { Topology } from "./topology.js";
+import { Publisher, type PublisherParts } from "./publisher.js";
+import { explainOperation, FullError, MissingError } from "./refusals.js";
+import { type Address, addressOf, placeOf, type Topology } from "./topology.js";
 
 /** RabbitMQ's direct reply-to, which returns every mandatory message although it delivers it. */
 const PSEUDO_QUEUE = "amq.rabbitmq.reply-to";
 
-export interface SenderParts {
+export interface SenderParts extends PublisherParts {
   readonly host: ClawHost;
   readonly topology: Topology;
-  readonly publisher: Publisher;
-  readonly connections: Connections;
-  /** The connection on which to look things up, and to read answers. */
+  /** The connection on which to declare, and to read answers. */
   readonly control: ChannelModel;
   messageIdOf(message: Outgoing): string;
 }
 
-/** Finds each send's exchange and routing key, and the queue for its answer. */
+/** Finds each send's exchange and routing key, and the queue for its answer, and says whose fault a failure is. */
 export class Sender {
   readonly #parts: SenderParts;
-  /** Publishing to an exchange that is missing would close the channel under every other send. */
-  readonly #exchanges = new Set([""]);
+  readonly #publisher: Publisher;
+  /** Any other exchange gets a dry run first, since a refusal would close the channel under every other send. */
+  readonly #trusted = new Set([""]);
+  readonly #overflows = new Map<string, Overflow>();
+  #targetGone = false;
   #replyQueue: string | undefined;
+  /** Kept if it cannot be read yet, so that probes do not leave a queue each. */
+  #declaredReplyQueue: string | undefined;
 
   constructor(parts: SenderParts) {
     const { target } = parts.topology;
     this.#parts = parts;
-    if (target && "exchange" in target) this.#exchanges.add(target.exchange);
+    this.#publisher = new Publisher(parts);
+    if (target) this.#trusted.add(addressOf(target).exchange);
+  }
+
+  destinationOf(message: Outgoing): string {
+    return placeOf(this.#addressOf(message));
   }
 
   send(message: Outgoing): Promise<void> {
@@ -37,10 +55,11 @@ export class Sender {
     if (!isShortString(address.exchange) || !isShortString(address.key)) {
       throw new PermanentError("a queue's name, an exchange's name and a routing key can have at most 255 bytes");
     }
-    if (this.#exchanges.has(address.exchange) && (this.#replyQueue || !message.isRequest)) {
-      return this.#publish(message, address);
-    }
-    return this.#parts.publisher.after(this.#prepare(message, address), () => this.#publish(message, address));
+    const ready =
+      this.#trusted.has(address.exchange) &&
+      (this.#replyQueue || !message.isRequest) &&
+      !(this.#targetGone && this.#isTarget(address));
+    return ready ? this.#publish(message, address) : this.#prepareAndPublish(message, address);
   }
 
   #addressOf({ inReplyTo, destination, key, to }: Outgoing): Address {
@@ -54,40 +73,78 @@ export class Sender {
     return { exchange: "", key: queue };
   }
 
-  async #prepare(message: Outgoing, { exchange }: Address): Promise<void> {
-    if (!this.#exchanges.has(exchange) && !(await exists(this.#parts.control, { exchange }))) {
-      throw new UnroutableError(`the message is unroutable: there is no exchange "${exchange}"`);
+  #isTarget(address: Address): boolean {
+    const { target } = this.#parts.topology;
+    return target !== undefined && placeOf(address) === placeOf(addressOf(target));
+  }
+
+  /** No later send overtakes this one. */
+  async #prepareAndPublish(message: Outgoing, address: Address): Promise<void> {
+    const { brakes, connection, control, topology } = this.#parts;
+    brakes.apply("preparing");
+    try {
+      if (this.#targetGone && topology.target && this.#isTarget(address)) {
+        await ensure(control, topology.target);
+        this.#targetGone = false;
+      }
+      if (!this.#trusted.has(address.exchange)) await tryPublishing(connection, address);
+      this.#trusted.add(address.exchange);
+      if (message.isRequest) this.#replyQueue ??= await this.#openReplyQueue();
+      return this.#publish(message, address);
+    } catch (error) {
+      throw this.#blame(error, address);
+    } finally {
+      // The router must hear of a failure before it sends the next message.
+      setImmediate(() => brakes.release("preparing"));
     }
-    this.#exchanges.add(exchange);
-    if (message.isRequest) this.#replyQueue ??= await this.#openReplyQueue();
   }
 
   /** An answer has to reach this process, and must not wait behind the prefetch. */
   async #openReplyQueue(): Promise<string> {
     const { connections, control, host } = this.#parts;
-    const channel = connections.watch(await control.createChannel());
-    const { queue } = await channel.assertQueue("", { exclusive: true, durable: false }).catch(rethrowExplained);
-    await channel.consume(
-      queue,
-      (answer) => (answer ? host.receive(incomingOf(answer, queue)) : host.lost(new Error("the reply queue is gone"))),
-      { noAck: true },
-    );
-    return queue;
+    let consuming = false;
+    // A refusal while the queue is set up fails the request, and leaves the link alone.
+    const channel = connections.watch(await control.createChannel(), () => !consuming);
+    try {
+      this.#declaredReplyQueue ??= (await channel.assertQueue("", { exclusive: true, durable: false })).queue;
+      const queue = this.#declaredReplyQueue;
+      await channel.consume(
+        queue,
+        (answer) =>
+          answer ? host.receive(incomingOf(answer, queue)) : host.lost(new Error("the reply queue is gone")),
+        { noAck: true },
+      );
+      consuming = true;
+      return queue;
+    } catch (error) {
+      throw explainOperation(error, 'the "configure" and "read" permissions on "amq.gen-*" to make requests');
+    }
   }
 
   #publish(message: Outgoing, address: Address): Promise<void> {
-    const { topology, publisher, messageIdOf, host } = this.#parts;
-    const { target, sources } = topology;
+    const { topology, messageIdOf, host } = this.#parts;
+    const { exchange, key } = address;
     const forwardedIq = isRequest(Payload.of(message.packet).head);
-    const replyTo = message.isRequest ? this.#replyQueue : forwardedIq ? sources[0]?.queue : undefined;
+    const replyTo = message.isRequest ? this.#replyQueue : forwardedIq ? topology.sources[0]?.queue : undefined;
     const properties = propertiesOf(message, messageIdOf(message), replyTo);
-    if (address.key.startsWith(PSEUDO_QUEUE)) properties.mandatory = false;
-    const confirmation = publisher.publish(address, message.packet.bytes, properties);
-    if (!target || !("queue" in target) || address.key !== target.queue) return confirmation;
-    // The claw's own queue was deleted. The next link declares it again, and the message goes there.
-    return confirmation.catch((error) => {
-      if (error instanceof UnroutableError) host.lost(new Error(`the queue "${target.queue}" is gone`));
-      throw error;
+    if (key.startsWith(PSEUDO_QUEUE)) properties.mandatory = false;
+    const publish = (): Promise<void> => this.#publisher.publish(address, message.packet.bytes, properties);
+    const failed = (error: unknown): Promise<void> => Promise.reject(this.#blame(error, address));
+    const known = this.#overflows.get(exchange);
+    return publish().then(known && (() => known.passed(key)), (error) => {
+      if (!(error instanceof FullError) || exchange === "") return failed(error);
+      const overflow = this.#overflows.get(exchange) ?? new Overflow(host, exchange);
+      this.#overflows.set(exchange, overflow);
+      return overflow.add(key, error, publish).catch(failed);
     });
+  }
+
+  /** Notes what the next send there has to prepare, and returns the error for the router. */
+  #blame(error: unknown, address: Address): unknown {
+    const missing = error instanceof MissingError;
+    if (error instanceof SetupError || (missing && address.exchange !== "")) this.#trusted.delete(address.exchange);
+    if (!missing || !this.#isTarget(address)) return error;
+    this.#targetGone = true;
+    return new UnavailableError(`the ${placeOf(address)} is gone, and will be declared again`);
   }
 }

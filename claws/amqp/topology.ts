@@ -15,6 +15,21 @@ export interface ExchangeSpec {
   readonly transient?: boolean;
 }
 
+/** Where a message is published. The exchange "" routes to the queue that the key names. */
+export interface Address {
+  readonly exchange: string;
+  readonly key: string;
+}
+
+/** Names the queue or the exchange of an address. */
+export function placeOf({ exchange, key }: Address): string {
+  return exchange === "" ? `queue ${key}` : `exchange ${exchange}`;
+}
+
+export function addressOf(spec: QueueSpec | ExchangeSpec): Address {
+  return "queue" in spec ? { exchange: "", key: spec.queue } : { exchange: spec.exchange, key: spec.key ?? "" };
+}
+
 export interface Source extends QueueSpec {
   readonly bindings: readonly (ExchangeSpec & { readonly arguments?: Table })[];
   readonly deadLetter: string;

@@ -1,7 +1,11 @@
 import { isIP } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Redis, type RedisOptions } from "ioredis";
-import { explainTls, oncePerTick, PermanentError, partsOf, readTls, toError } from "../../src/claw-kit/index.js";
+import { type LinkStatus, oncePerTick, partsOf, readTls } from "../../src/claw-kit/index.js";
 import type { ServerOptions } from "./options.js";
+import { explain, isReply } from "./refusals.js";
+
+export { explain };
 
 export type Argument = string | number | Buffer;
 
@@ -10,6 +14,9 @@ export interface Owner {
   readonly signal: AbortSignal;
   lost(reason: Error): void;
 }
+
+/** How often to ask a server that is loading its data whether it has finished. */
+const LOOK_AGAIN = 100;
 
 /** One connection, which never reconnects. Commands that are given in one tick leave in one write. */
 export class Connection {
@@ -36,8 +43,15 @@ export class Connection {
     await redis.connect().catch((error) => Promise.reject(failure ?? explain(error)));
     // ioredis goes on in database 0 when another cannot be selected.
     if (failure) throw failure;
+    await untilLoaded(redis, owner.signal).catch((error) => Promise.reject(failure ?? explain(error)));
     redis.on("close", () => owner.lost(failure ?? new Error("Redis closed the connection")));
     return new Connection(redis);
+  }
+
+  get status(): LinkStatus {
+    const { remoteAddress = "", remotePort } = this.#redis.stream;
+    const host = isIP(remoteAddress) === 6 ? `[${remoteAddress}]` : remoteAddress;
+    return { transport: this.#redis.options.tls ? "tls" : "tcp", peer: `${host}:${remotePort}` };
   }
 
   /** Strings in the reply are Buffers. */
@@ -55,6 +69,20 @@ export class Connection {
   }
 }
 
+/** In place of ioredis's own check, which needs INFO and writes to the console when that is denied. */
+async function untilLoaded(redis: Redis, signal: AbortSignal): Promise<void> {
+  for (;;) {
+    try {
+      await redis.ping();
+      return;
+    } catch (error) {
+      if (isReply(error, /^(?:NOPERM|MISCONF)/)) return;
+      if (!isReply(error, /^LOADING/)) throw error;
+      await sleep(LOOK_AGAIN, undefined, { signal });
+    }
+  }
+}
+
 function settingsFor({ url, tls, sentinel, timeout }: ServerOptions): RedisOptions & { replyMapping?: "legacy" } {
   const { scheme, host, port = 6379, username, password, path } = partsOf(url);
   const secure = scheme === "rediss" || Boolean(tls);
@@ -68,6 +96,7 @@ function settingsFor({ url, tls, sentinel, timeout }: ServerOptions): RedisOptio
     tls: secure ? { ...readTls(tls), servername: sentinel || isIP(host) ? undefined : host } : undefined,
     protocol: 2,
     lazyConnect: true,
+    enableReadyCheck: false,
     enableOfflineQueue: false,
     retryStrategy: null,
     connectTimeout: timeout,
@@ -84,20 +113,4 @@ function settingsFor({ url, tls, sentinel, timeout }: ServerOptions): RedisOptio
       failoverDetector: true,
     }),
   };
-}
-
-const CURES: readonly (readonly [RegExp, string])[] = [
-  [/^(?:WRONGPASS|NOAUTH)/, 'check the user and the password in "url"'],
-  [/^NOPERM/, "give this user the permission"],
-  [/^WRONGTYPE/, "the key holds something else; choose another name"],
-  [/DB index is out of range/, 'check the database in "url"'],
-  [/^(?:MOVED|CROSSSLOT)/, "Redis Cluster is not supported; use a single server, or Sentinel"],
-];
-
-/** A fresh error, since ioredis attaches the command with its arguments, a password among them. */
-export function explain(thrown: unknown): Error {
-  const error = toError(thrown);
-  const [, cure] = CURES.find(([pattern]) => pattern.test(error.message)) ?? [];
-  if (cure) return new PermanentError(`Redis refuses (${error.message}); ${cure}`);
-  return "command" in error ? new Error(error.message) : explainTls(error);
 }

@@ -6,9 +6,11 @@ import {
   headersAsText,
   isDeadLetterHeader,
 } from "../../src/claw-kit/index.js";
-import { Connection } from "./connection.js";
-import { DATA, type Fields } from "./entries.js";
+import { type Argument, Connection } from "./connection.js";
+import type { Fields } from "./entries.js";
 import { type RedisOptions, redisOptions } from "./options.js";
+import { explain, ruleFor } from "./refusals.js";
+import { tryDeleting } from "./rights.js";
 
 type Entries = readonly (readonly [id: Buffer, fields: Fields])[];
 
@@ -17,20 +19,24 @@ const PAGE = 500;
 export async function passOverDeadLetters(input: RedisOptions, host: ClawHost, pass: DeadLetterPass): Promise<void> {
   const options = redisOptions.parse(input);
   const redis = await Connection.open(options, host);
+  const call = <Reply>(command: string, key: string, ...args: Argument[]): Promise<Reply> =>
+    redis.call<Reply>(command, [key, ...args]).catch((error) => Promise.reject(explain(error, ruleFor(command, key))));
   for (const [place, fallback] of deadLetterPlaces(options.consume, options.deadLetter)) {
-    const [newest] = await redis.call<Entries>("XREVRANGE", [place, "+", "-", "COUNT", 1]);
+    const [newest] = await call<Entries>("XREVRANGE", place, "+", "-", "COUNT", 1);
+    // Otherwise a letter would be sent back and also stay.
+    if (newest && pass.replay) await tryDeleting(redis, place);
     for (let from = "-"; newest && pass.left > 0 && from !== `(${newest[0]}`; ) {
-      const entries = await redis.call<Entries>("XRANGE", [place, from, newest[0], "COUNT", Math.min(PAGE, pass.left)]);
+      const entries = await call<Entries>("XRANGE", place, from, newest[0], "COUNT", Math.min(PAGE, pass.left));
       for (const [id, fields] of entries) {
         const pairs = fields.flatMap((name, index) =>
           index % 2 ? [] : [[String(name), fields[index + 1] as Buffer] as const],
         );
-        const { [DATA]: payload = Buffer.alloc(0), ...rest } = Object.fromEntries(pairs);
+        const { [options.field]: payload = Buffer.alloc(0), ...rest } = Object.fromEntries(pairs);
         const headers = headersAsText(rest);
         if (pass.replay) {
           const own = pairs.filter(([name]) => !isDeadLetterHeader(name)).flat();
-          await redis.call("XADD", [headers[DEAD_LETTER_HEADERS.source] ?? fallback, "*", ...own]);
-          await redis.call("XDEL", [place, id]);
+          await call("XADD", headers[DEAD_LETTER_HEADERS.source] ?? fallback, "*", ...own);
+          await call("XDEL", place, id);
         }
         pass.report({ place, payload, headers });
       }

@@ -10,9 +10,7 @@ import {
   type Receipt,
 } from "../../src/claw-kit/index.js";
 import type { Argument } from "./connection.js";
-
-/** The field that holds the payload. Every other is a header. */
-export const DATA = "data";
+import { DATA } from "./options.js";
 
 /** Names and values in turn. */
 export type Fields = readonly Buffer[];
@@ -20,12 +18,12 @@ export type Fields = readonly Buffer[];
 /** The fields are null for an entry that was deleted while pending; Redis 6.2 may give only the null. */
 export type Entry = readonly [id: Buffer, fields: Fields | null] | null;
 
-export function fieldsOf(message: Outgoing, inbox: string | undefined): Argument[] {
+export function fieldsOf(message: Outgoing, inbox: string | undefined, field = DATA): Argument[] {
   const { format, content } = Payload.of(message.packet);
   // ioredis writes a command that is all text several times faster, and a stanza's bytes are UTF-8.
-  const fields: Argument[] = [DATA, format === "raw" ? content : content.toString()];
+  const fields: Argument[] = [field, format === "raw" ? content : content.toString()];
   for (const [name, values] of brokerHeaders(message, inbox)) {
-    if (name === DATA) throw new PermanentError(`on Redis a header cannot be named "${DATA}"; rename it`);
+    if (name === field) throw new PermanentError(`on Redis a header cannot be named "${field}"; rename it`);
     for (const value of typeof values === "string" ? [values] : values) fields.push(name, value);
   }
   return fields;
@@ -36,12 +34,12 @@ export function deadLetterFields(fields: Fields, failure: Failure, source: strin
 }
 
 /** `undefined` for an entry with no payload. */
-export function incomingOf(fields: Fields, stream: string, receipt: Receipt): Incoming | undefined {
+export function incomingOf(fields: Fields, stream: string, receipt: Receipt, field = DATA): Incoming | undefined {
   const message = new BrokerMessage("", stream, receipt);
   for (let index = 0; index < fields.length; index += 2) {
     const name = (fields[index] as Buffer).toString();
     const value = fields[index + 1] as Buffer;
-    if (name === DATA && message.payload === "") message.payload = value;
+    if (name === field && message.payload === "") message.payload = value;
     else message.addHeader(name, value.toString());
   }
   return message.payload === "" ? undefined : message;

@@ -4,10 +4,14 @@ import {
   clawSettings,
   oneOrMore,
   positiveDuration,
+  refuseCirclingDeadLetters,
   startOption,
   tlsOption,
   urlOption,
 } from "../../src/claw-kit/index.js";
+
+/** The field that holds the payload, unless `field` names another. Every other is a header. */
+export const DATA = "data";
 
 const url = urlOption(["redis", "rediss"], "redis://:password@host:6379/0").refine(
   (text) => !URL.canParse(text) || /^\/?\d*$/.test(new URL(text).pathname),
@@ -42,16 +46,19 @@ export const routeStoreOptions = storeOptions.extend({
 export type RedisRouteStoreOptions = z.input<typeof routeStoreOptions>;
 export type ResolvedRouteStoreOptions = z.output<typeof routeStoreOptions>;
 
-export const redisOptions = brokerSettings("stream").extend({
-  ...serverOptions.shape,
-  consume: oneOrMore(z.string().min(1)).default([]).describe("The stream or streams to read"),
-  publish: z.string().min(1).optional().describe("The stream that sends go to"),
-  group: z.string().min(1).default("snatch").describe("The consumer group"),
-  consumer: z.string().min(1).optional().describe("This process's name in the group; by default, a new one each run"),
-  start: startOption,
-  claimAfter: positiveDuration.prefault("20s").describe("When a silent consumer's entries are taken over"),
-  maxLength: z.int().min(1).optional().describe("Trim streams that are sent to, to about this many entries"),
-});
+export const redisOptions = brokerSettings("stream")
+  .extend({
+    ...serverOptions.shape,
+    consume: oneOrMore(z.string().min(1)).default([]).describe("The stream or streams to read"),
+    publish: z.string().min(1).optional().describe("The stream that sends go to"),
+    field: z.string().min(1).default(DATA).describe("The field of an entry that holds the payload"),
+    group: z.string().min(1).default("snatch").describe("The consumer group"),
+    consumer: z.string().min(1).optional().describe("This process's name in the group; by default, a new one each run"),
+    start: startOption,
+    claimAfter: positiveDuration.prefault("20s").describe("When a silent consumer's entries are taken over"),
+    maxLength: z.int().min(1).optional().describe("Trim streams that are sent to, to about this many entries"),
+  })
+  .superRefine(({ consume, deadLetter }, context) => refuseCirclingDeadLetters([consume].flat(), deadLetter, context));
 
 export type RedisOptions = z.input<typeof redisOptions>;
 export type ResolvedRedisOptions = z.output<typeof redisOptions>;

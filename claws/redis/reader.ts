@@ -1,6 +1,7 @@
-import { type Connection, explain } from "./connection.js";
+import type { Connection } from "./connection.js";
 import type { Entry } from "./entries.js";
 import type { ResolvedRedisOptions } from "./options.js";
+import { explain } from "./refusals.js";
 import { Source, type SourceParts } from "./source.js";
 
 type Read = readonly (readonly [stream: Buffer, entries: readonly Entry[]])[] | null;
@@ -24,8 +25,9 @@ export class Reader {
 
   async start(from: "0" | "$"): Promise<void> {
     const { host, window } = this.#parts;
-    await this.#each((source) => source.createGroup(from));
-    this.#read().catch((error) => window.closed || host.lost(explain(error)));
+    await this.#each((source) => source.join(from));
+    if (host.checking) window.close();
+    else this.#read().catch((error) => window.closed || host.lost(explain(error)));
   }
 
   async renew(): Promise<void> {
@@ -35,7 +37,8 @@ export class Reader {
   async close(): Promise<void> {
     this.#parts.window.close();
     this.#connection.drop();
-    await this.#each((source) => source.handBack());
+    // Under a fixed name, a check would hand back the entries of the router that is running.
+    if (!this.#parts.host.checking) await this.#each((source) => source.handBack());
   }
 
   async #read(): Promise<void> {

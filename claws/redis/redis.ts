@@ -11,10 +11,12 @@ import {
   settingsOf,
   Valve,
 } from "../../src/claw-kit/index.js";
-import { Connection, explain } from "./connection.js";
+import { Connection } from "./connection.js";
 import { fieldsOf } from "./entries.js";
 import { type RedisOptions, type ResolvedRedisOptions, redisOptions } from "./options.js";
 import { beatOf, Reader } from "./reader.js";
+import { explain, explainAdding, isReply, WRONG_TYPE } from "./refusals.js";
+import { tryTheRest } from "./rights.js";
 import { Writer } from "./writer.js";
 
 /**
@@ -45,34 +47,42 @@ async function openLink(
   consumer: string,
   from: "0" | "$",
 ): Promise<Link> {
-  const { consume, publish, maxLength } = options;
+  const { consume, publish, field, maxLength } = options;
   const beat = beatOf(options);
   const commands = await Connection.open(options, host);
+  const { status } = commands;
   const window = new PrefetchWindow(options.prefetch, host.signal);
   const valve = new Valve(host.receive);
   const parts = { host, options, consumer, commands, window, valve };
   const reader = consume.length > 0 ? new Reader(await Connection.open(options, host, beat), parts) : undefined;
   await reader?.start(from);
+  if (host.checking) await tryTheRest(commands, options);
 
   host.signal.throwIfAborted();
-  const keepAlive = (): Promise<unknown> => Promise.all([commands.call("PING", []), reader?.renew()]);
+  // Any answer shows that the server is there, so a user needs no right to PING.
+  const ping = (): Promise<unknown> =>
+    commands.call("PING", []).catch((error) => isReply(error) || Promise.reject(error));
+  const keepAlive = (): Promise<unknown> => Promise.all([ping(), reader?.renew()]);
   const timer = setInterval(() => keepAlive().catch((error) => host.lost(explain(error))), beat);
   host.signal.addEventListener("abort", () => clearInterval(timer));
 
-  /** Any failure but a refusal ends the link: a replica is then left behind, and later sends cannot overtake. */
-  function failed(thrown: unknown): never {
-    const error = explain(thrown);
-    if (!(error instanceof PermanentError)) host.lost(error);
-    throw error;
+  /** A key of another type is the message's fault if the message chose it, and the set-up's if that is `publish`. */
+  function blame(thrown: unknown, stream: string): Error {
+    const error = explainAdding(thrown, stream, host);
+    return stream !== publish && isReply(thrown, WRONG_TYPE) ? new PermanentError(error.message) : error;
   }
 
-  const writer = await new Writer(commands, maxLength, failed).start();
+  function streamOf({ inReplyTo, destination }: Outgoing): string {
+    const stream = inReplyTo?.returnAddress ?? destination ?? publish;
+    if (stream === undefined) throw new PermanentError('this claw has nowhere to send; set its "publish"');
+    return stream;
+  }
+
+  const writer = await new Writer(commands, maxLength, blame).start(publish);
   return {
-    send(message: Outgoing): Promise<void> {
-      const stream = message.inReplyTo?.returnAddress ?? message.destination ?? publish;
-      if (stream === undefined) throw new PermanentError('this claw has nowhere to send; set its "publish"');
-      return writer.add(stream, fieldsOf(message, consume[0]));
-    },
+    send: (message) => writer.add(streamOf(message), fieldsOf(message, consume[0], field)),
+    destinationOf: streamOf,
+    status: () => status,
     pause(): void {
       window.pause();
       valve.shut();

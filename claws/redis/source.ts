@@ -5,12 +5,14 @@ import {
   type Incoming,
   oncePerTick,
   type PrefetchWindow,
-  StanzaError,
+  type Receipt,
   type Valve,
 } from "../../src/claw-kit/index.js";
-import { type Argument, type Connection, explain } from "./connection.js";
-import { DATA, deadLetterFields, type Entry, type Fields, incomingOf } from "./entries.js";
+import type { Argument, Connection } from "./connection.js";
+import { deadLetterFields, type Entry, type Fields, incomingOf } from "./entries.js";
 import type { ResolvedRedisOptions } from "./options.js";
+import { explain, explainAdding, isReply, ruleFor } from "./refusals.js";
+import { tryReading } from "./rights.js";
 
 export interface SourceParts {
   readonly host: ClawHost;
@@ -21,6 +23,8 @@ export interface SourceParts {
   readonly window: PrefetchWindow;
   readonly valve: Valve<Incoming>;
 }
+
+type EntryReceipt = Required<Pick<Receipt, "ack" | "reject">>;
 
 const PAGE = 1000;
 
@@ -48,33 +52,38 @@ export class Source {
     this.#parts = parts;
   }
 
-  async createGroup(from: "0" | "$"): Promise<void> {
-    const { commands, options } = this.#parts;
+  /** Creates the group only if it is missing, since that takes a right of its own, and memory that may be full. */
+  async join(from: "0" | "$"): Promise<void> {
+    const { commands, options, consumer } = this.#parts;
+    if (await tryReading(commands, this.stream, options.group, consumer)) return;
     await commands.call("XGROUP", ["CREATE", this.stream, options.group, from, "MKSTREAM"]).catch((error) => {
-      if (!error.message.startsWith("BUSYGROUP")) throw error;
+      if (!isReply(error, /^BUSYGROUP/)) throw explain(error, ruleFor("XGROUP|CREATE", this.stream));
     });
   }
 
   take(entry: Entry): void {
     const id = entry?.[0].toString();
     if (!entry || id === undefined || this.#held.has(id)) return;
-    const { host, window, valve } = this.#parts;
+    const { options, window, valve } = this.#parts;
     const [, fields] = entry;
     this.#held.add(id);
     window.take();
     const receipt = this.#receipt(id, fields ?? []);
-    const incoming = fields && incomingOf(fields, this.stream, receipt);
-    if (incoming) valve.pass(incoming);
-    else if (fields) {
-      const reason = `the entry has no "${DATA}" field; put the payload there`;
-      host.log.warn({ id, reason }, "a message is dead-lettered");
-      receipt
-        .reject({ reason, answer: new StanzaError("bad-request"), attempts: 0 })
-        .catch((error) => host.lost(explain(error)));
-    } else {
+    if (fields)
+      valve.pass(incomingOf(fields, this.stream, receipt, options.field) ?? this.#withoutPayload(id, receipt));
+    else {
       this.#reportLost(id);
       receipt.ack();
     }
+  }
+
+  /** An empty stanza, which the router cannot read and so dead-letters, with the true reason put in. */
+  #withoutPayload(id: string, { ack, reject }: EntryReceipt): Incoming {
+    const { host, options } = this.#parts;
+    const reason = `the entry has no "${options.field}" field; put the payload there, or name its field in "field"`;
+    host.log.warn({ id, reason }, "an entry has no payload");
+    const receipt = { ack, reject: (failure: Failure) => reject({ ...failure, reason }) };
+    return { payload: "", format: "xml", exchange: this.stream, receipt };
   }
 
   /** Takes over what other consumers have left untouched for too long. */
@@ -111,8 +120,8 @@ export class Source {
     await commands.call("EVAL", [FORGET_CONSUMERS, 1, this.stream, options.group, consumer]).catch(() => {});
   }
 
-  #receipt(id: string, fields: Fields): { ack(): void; reject(failure: Failure): Promise<void> } {
-    const { commands, options, window } = this.#parts;
+  #receipt(id: string, fields: Fields): EntryReceipt {
+    const { host, commands, options, window } = this.#parts;
     const ack = (): void => {
       this.#finished.push(id);
       this.#acknowledgeSoon();
@@ -122,7 +131,9 @@ export class Source {
       ack,
       reject: async (failure) => {
         const place = options.deadLetter ?? deadLetterPlace(this.stream);
-        await commands.call("XADD", [place, "*", ...deadLetterFields(fields, failure, this.stream)]);
+        await commands
+          .call("XADD", [place, "*", ...deadLetterFields(fields, failure, this.stream)])
+          .catch((error) => Promise.reject(explainAdding(error, place, host)));
         ack();
       },
     };

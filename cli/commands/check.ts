@@ -29,7 +29,7 @@ async function check(file: string, flags: CheckFlags): Promise<void> {
   const claws = Object.entries({ ...entries, ...relay });
   console.log(
     printable(
-      `${file} is sound; its claws are ${claws.map(([name, { claw }]) => `${name} (${claw.type})`).join(", ")}`,
+      `${file} is valid; its claws are ${claws.map(([name, { claw }]) => `${name} (${claw.type})`).join(", ")}`,
     ),
   );
   if (!flags.connect) return;

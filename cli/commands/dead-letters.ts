@@ -70,7 +70,8 @@ async function passOver(file: string, flags: Flags, replay: boolean): Promise<vo
         console.log(flags.json ? asJson(name, letter) : asLines(name, letter));
       },
     };
-    await withoutRouter(name, (host) => passOverDeadLetters(options as never, host, pass));
+    const hold = (reason?: string): void => void (reason && console.error(printable(`${name} waits: ${reason}`)));
+    await withoutRouter(name, (host) => passOverDeadLetters(options as never, { ...host, hold }, pass));
   }
   console.error(`${count} dead ${count === 1 ? "letter" : "letters"}${replay ? " replayed" : ""}`);
 }

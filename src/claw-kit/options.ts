@@ -28,6 +28,17 @@ export const brokerSettings = (place: string) =>
     deadLetter: z.string().min(1).optional().describe(`The ${place} for failed messages; by default, "<source>.dead"`),
   });
 
+/** For a broker's schema: a failed message that went back to a source would fail again without end. */
+export function refuseCirclingDeadLetters(
+  sources: readonly string[],
+  deadLetter: string | undefined,
+  context: z.RefinementCtx,
+): void {
+  if (deadLetter === undefined || !sources.includes(deadLetter)) return;
+  const message = 'this place is also in "consume", so a failed message would circle; name another';
+  context.addIssue({ code: "custom", path: ["deadLetter"], message });
+}
+
 export const startOption = z
   .enum(["earliest", "latest"])
   .default("earliest")

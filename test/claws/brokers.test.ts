@@ -1,17 +1,37 @@
-import { describe, expect, it } from "vitest";
+import { beforeAll, describe, expect, it } from "vitest";
+import { withoutRouter } from "../../cli/lone-host.js";
+import { TROUBLES } from "../servers/broker-troubles.js";
 import { clawFor, describeBrokers } from "../servers/brokers.js";
 import { BROKER, itConforms, unique } from "../support/conformance.js";
-import { chat, query } from "../support/fake-claw.js";
+import { bodyOf, chat, query } from "../support/fake-claw.js";
 import { onReceived, readyRouter } from "../support/router.js";
+import { until } from "../support/until.js";
 
-describeBrokers("a broker claw", [], (broker) => {
+async function listed(list, options) {
+  const letters = [];
+  await withoutRouter("q", (host) => list(options, host, { left: 100, report: (letter) => letters.push(letter) }));
+  return letters;
+}
+
+describeBrokers("a broker claw", [], (broker, name) => {
+  const { login, list, ...troubles } = TROUBLES[name] ?? {};
+  let url: string;
+  beforeAll(async () => {
+    await login?.(broker).then((cure) => cure());
+    url = login ? broker.url.replace("//", "//claw:p@") : broker.claw.url;
+  });
+
   describe("conforms", () =>
     itConforms({
       guarantees: BROKER,
+      troubles: login ? ["login", ...Object.keys(troubles)] : [],
+      checks: Boolean(list),
       async setUp({ format, settings }) {
         const [consume, publish] = [unique("in"), unique("out")];
         return {
-          claw: clawFor(broker, { consume, publish, format, ...settings }),
+          claw: clawFor(broker, { url, consume, publish, format, ...settings }),
+          cause: (trouble) => TROUBLES[name][trouble](broker, { consume, publish }),
+          listDeadLetters: () => listed(list, { url, consume }),
           put: (messages) => broker.put(consume, messages),
           sent: () => broker.read(publish),
           deadLetters: () => broker.read(`${consume}.dead`),
@@ -30,6 +50,21 @@ describeBrokers("a broker claw", [], (broker) => {
     await readyRouter({ claws: { q: clawFor(broker, { consume: there }) }, handle });
     const { router } = await readyRouter({ claws: { q: clawFor(broker, { consume: back, publish: there }) } });
     expect((await router.request(query("q1"))).getChild("pong")).toBeDefined();
+  });
+
+  it.runIf(name !== "kafka")("gets the answers to requests that lie behind more jobs than the prefetch", async () => {
+    const [jobs, there] = [unique(), unique()];
+    await broker.put(
+      jobs,
+      Array.from({ length: 1200 }, (_, index) => ({ payload: chat(index) })),
+    );
+    const answer = onReceived((_event, ctx) => ctx.reply('<pong xmlns="urn:test"/>'));
+    await readyRouter({ claws: { q: clawFor(broker, { consume: there }) }, handle: answer });
+    let answered = 0;
+    const handle = onReceived((event, ctx) => ctx.request(query(bodyOf(event))).then(() => void answered++));
+    const { router } = await readyRouter({ claws: { q: clawFor(broker, { consume: jobs, publish: there }) }, handle });
+    await until(() => answered === 1200);
+    expect(router.status().claws.q).toMatchObject({ retried: 0, deadLettered: 0 });
   });
 
   it("reads several sources, and says which each message came from", async () => {

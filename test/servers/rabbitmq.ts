@@ -9,11 +9,40 @@ import { accepts, Daemon, freePort, tempFolder } from "./daemon.js";
 
 const BIN = "/usr/lib/rabbitmq/bin";
 
+const binary = (text) => `<<${[...Buffer.from(text)]}>>`;
+
+/** Left to itself, Erlang starts a port mapper that outlives the broker. */
+async function startPortMapper() {
+  const [folder, port] = [tempFolder("epmd"), await freePort()];
+  const args = ["-address", "127.0.0.1", "-port", String(port)];
+  return Object.assign(await new Daemon({ command: "epmd", args, folder, ready: () => accepts(port) }).start(), {
+    port,
+  });
+}
+
 /** `extra` is more lines for its settings. */
 export async function startRabbitMq(extra = "") {
+  const epmd = await startPortMapper();
+  const node = await startNode(epmd, await freePort(), extra);
+  const stop = node.stop.bind(node);
+  return Object.assign(node, { stop: () => stop().then(() => epmd.stop()) });
+}
+
+/** Three nodes. The first forms the cluster, and the others join it. */
+export async function startRabbitMqCluster() {
+  const epmd = await startPortMapper();
+  const ports = [await freePort(), await freePort(), await freePort()];
+  const discovery = `cluster_formation.peer_discovery_backend = classic_config
+cluster_formation.classic_config.nodes.1 = test${ports[0]}@localhost`;
+  const first = await startNode(epmd, ports[0], "");
+  const nodes = [first, ...(await Promise.all(ports.slice(1).map((port) => startNode(epmd, port, discovery))))];
+  return { nodes, stop: () => Promise.all([...nodes, epmd].map((daemon) => daemon.stop())) };
+}
+
+async function startNode(epmd, port, extra) {
   const folder = tempFolder("rabbitmq");
   const certificates = makeCertificates(join(folder, "certs"));
-  const [port, tlsPort, epmdPort] = [await freePort(), await freePort(), await freePort()];
+  const tlsPort = await freePort();
   const settings = [
     readFileSync(new URL("../../docker/rabbitmq.conf", import.meta.url), "utf8"),
     `listeners.tcp.1 = 127.0.0.1:${port}`,
@@ -26,9 +55,10 @@ export async function startRabbitMq(extra = "") {
   ];
   writeFileSync(join(folder, "rabbitmq.conf"), `${settings.join("\n")}\n`);
   writeFileSync(join(folder, "plugins"), "[].");
+  writeFileSync(join(folder, ".erlang.cookie"), `cookie${epmd.port}`, { mode: 0o400 });
   const env = {
     HOME: folder,
-    ERL_EPMD_PORT: epmdPort,
+    ERL_EPMD_PORT: epmd.port,
     RABBITMQ_NODENAME: `test${port}@localhost`,
     RABBITMQ_DIST_PORT: await freePort(),
     RABBITMQ_CONFIG_FILE: join(folder, "rabbitmq.conf"),
@@ -37,22 +67,21 @@ export async function startRabbitMq(extra = "") {
     RABBITMQ_ENABLED_PLUGINS_FILE: join(folder, "plugins"),
     RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: "+sbwt none +sbwtdcpu none +sbwtdio none",
   };
-  // Left to itself, Erlang starts a port mapper that outlives the broker.
-  const epmd = await new Daemon({
-    command: "epmd",
-    args: ["-address", "127.0.0.1", "-port", String(epmdPort)],
-    folder,
-    ready: () => accepts(epmdPort),
-  }).start();
   const ready = (output) => output.includes("completed with") && accepts(port);
   const daemon = await new Daemon({ command: join(BIN, "rabbitmq-server"), env, folder, ready }).start();
   const url = `amqp://127.0.0.1:${port}`;
 
+  /** Runs rabbitmqctl, and gives its output. */
+  const control = async (...args) =>
+    (await promisify(execFile)(join(BIN, "rabbitmqctl"), ["-s", ...args], { env: { ...process.env, ...env } })).stdout;
+
   /** What the work reads goes back to the queue afterwards. */
   async function briefly(queue, work) {
     const connection = await connect(url, { noDelay: true });
+    const first = (await connection.createChannel()).on("error", () => {});
+    // A queue of another type is refused, and used as it is.
+    await first.assertQueue(queue).catch(() => {});
     const channel = await connection.createConfirmChannel();
-    await channel.assertQueue(queue);
     const result = await work(channel);
     await channel.close();
     await connection.close();
@@ -64,10 +93,19 @@ export async function startRabbitMq(extra = "") {
     port,
     tlsPort,
     certificates,
-    /** Runs rabbitmqctl, and gives its output. */
-    control: async (...args) =>
-      (await promisify(execFile)(join(BIN, "rabbitmqctl"), ["-s", ...args], { env: { ...process.env, ...env } }))
-        .stdout,
+    name: env.RABBITMQ_NODENAME,
+    control,
+    /** Creates or changes users, in one call since rabbitmqctl is slow. A right that is left out is denied. */
+    setUsers: (users) =>
+      control(
+        "eval",
+        `${Object.entries(users).map(([name, { password = "p", configure = "^$", write = "^$", read = "^$" }]) => {
+          const [user, secret, ...rights] = [name, password, configure, write, read].map(binary);
+          return `catch rabbit_auth_backend_internal:add_user(${user}, ${secret}, <<>>),
+            rabbit_auth_backend_internal:change_password(${user}, ${secret}, <<>>),
+            rabbit_auth_backend_internal:set_permissions(${user}, <<"/">>, ${rights}, <<>>)`;
+        })}.`,
+      ),
     /** A plain amqplib channel with confirms, until the end of the test. */
     async channel() {
       const connection = await connect(url);
@@ -90,9 +128,5 @@ export async function startRabbitMq(extra = "") {
         }
         return messages;
       }),
-    async stop() {
-      await daemon.kill();
-      await epmd.stop();
-    },
   });
 }

@@ -12,5 +12,5 @@ export {
   withoutDeadLetterHeaders,
 } from "../dead-letter.js";
 export { BrokerMessage, brokerHeaders, CONTENT_TYPES, HOPS_HEADER, KEY_HEADER, sentHeaders } from "../headers.js";
-export { brokerSettings, formatOption, settingsOf, startOption } from "../options.js";
+export { brokerSettings, formatOption, refuseCirclingDeadLetters, settingsOf, startOption } from "../options.js";
 export { PrefetchWindow } from "../prefetch-window.js";

@@ -13,6 +13,8 @@ import { until } from "../../support/until.js";
 it("explains bad options without repeating the URL", () => {
   expect(() => amqp({ url: "amqp://me:hunter#two@host" })).toThrow(/^amqp: url: expected a URL(?!.*hunter)/);
   expect(() => amqp({ url: "amqp://host", publish: "q", snatch: { jid: "a@b" } })).toThrow(/remove one of the two/);
+  expect(() => amqp({ url: [] })).toThrow(/at least one URL/);
+  expect(() => amqp({ url: "amqp://host", consume: ["a", { queue: "b" }], deadLetter: "b" })).toThrow(/would circle/);
 });
 
 describeWith(["rabbitmq", "openssl"], "the AMQP claw", () => {
@@ -71,13 +73,26 @@ describeWith(["rabbitmq", "openssl"], "the AMQP claw", () => {
       expect(events).toHaveLength(1);
     });
 
-    it("refuses a message over which the broker closes the channel, and delivers the next", async () => {
-      const { router, take } = await setUp();
-      const large = router.send(chat("x".repeat(200_000)));
-      const small = router.send(chat("small"));
-      await expect(large).rejects.toThrow(/ends the link over this message/);
-      await small;
-      expect(String((await take()).content)).toContain("small");
+    it("refuses the messages over which the broker closes the channel, and keeps the link and the order", async () => {
+      const { router, publish, events } = await setUp();
+      const bodies = ["1", "x".repeat(200_000), "2", "3", "y".repeat(200_000), "4"];
+      const outcomes = await Promise.allSettled(bodies.map((body) => router.send(chat(body))));
+      expect(outcomes.map(({ reason }) => reason?.message)).toEqual(
+        bodies.map((body) => (body.length > 1 ? expect.stringContaining("larger than") : undefined)),
+      );
+      const arrived = (await rabbit.read(publish)).map(({ payload }) => String(payload));
+      expect([[...new Set(arrived)], events.length]).toEqual([["1", "2", "3", "4"].map((body) => chat(body)), 1]);
+    });
+
+    it("takes a message id from the header that names one, and otherwise never gives one twice", async () => {
+      const { router, take, publish } = await setUp();
+      const next = await readyRouter({ claws: claws({ publish }) });
+      for (const sender of [router, router, next.router]) await sender.send(chat("same"));
+      for (const id of ["turn-7", "é".repeat(200)])
+        await router.send(chat("x"), { headers: { "snatch-message-id": id } });
+      const ids = [];
+      while (ids.length < 5) ids.push((await take()).properties.messageId);
+      expect([new Set(ids).size, ids[3], ids[4]]).toEqual([5, "turn-7", expect.stringMatching(/^\w{64}$/)]);
     });
 
     it("answers at reply-to with the correlation id, direct reply-to included", async () => {
@@ -165,6 +180,39 @@ describeWith(["rabbitmq", "openssl"], "the AMQP claw", () => {
       await channel.deleteQueue(publish);
       await router.send(chat("kept"));
       expect(String((await take()).content)).toContain("kept");
+      await channel.deleteQueue(`${consume}.dead`);
+      put("not XML");
+      await until(() => router.status().claws.q.deadLettered === 1);
+      expect([String((await take(`${consume}.dead`)).content), events.at(-1).type]).toEqual(["not XML", "received"]);
+    });
+
+    it("tries its URLs in turn, past a node that refuses and one that hangs", async () => {
+      const proxies = await Promise.all([0, 1, 2].map(() => proxyTo(rabbit.port)));
+      proxies[0].refusing = proxies[1].stalled = true;
+      const { router, events } = await setUp({
+        url: proxies.map(({ port }) => `amqp://127.0.0.1:${port}`),
+        timeout: 2000,
+      });
+      expect(router.status().claws.q).toMatchObject({ transport: "tcp", peer: `127.0.0.1:${proxies[2].port}` });
+      proxies[0].refusing = false;
+      await proxies[2].close();
+      await until(() => events.length === 3);
+      expect(router.status().claws.q.peer).toBe(`127.0.0.1:${proxies[0].port}`);
+    });
+
+    it("says so when the broker confirms nothing, and resends with the same message id", async () => {
+      const proxy = await proxyTo(rabbit.port);
+      const { router, take } = await setUp({ url: `amqp://127.0.0.1:${proxy.port}`, timeout: 200 });
+      await router.send(chat("first"));
+      await take();
+      proxy.edit = (data, direction) => (direction === "up" ? data : undefined);
+      const sent = router.send(chat("twice"));
+      await expect.poll(() => router.status().claws.q.blocked).toMatch(/confirmed nothing for 200 ms/);
+      const { messageId } = (await take()).properties;
+      proxy.edit = (data) => data;
+      proxy.cut();
+      await sent;
+      expect((await take()).properties.messageId).toBe(messageId);
     });
 
     it("sends no acknowledgement for a delivery from an earlier channel", async () => {
@@ -224,6 +272,7 @@ describeWith(["rabbitmq", "openssl"], "the AMQP claw", () => {
 
     it.each([
       ["a wrong password", () => ({ url: rabbit.url.replace("//", "//guest:hunter-two@") }), /refused the login/],
+      ["a refusal by every node", () => ({ url: [`${rabbit.url}/a`, `${rabbit.url}/b`] }), /vhost "a".*vhost "b"/],
       ["a missing vhost", () => ({ url: `${rabbit.url}/nowhere` }), /refused the vhost "nowhere"/],
       ["an unknown authority", () => ({ url: `amqps://localhost:${rabbit.tlsPort}` }), /tls\.ca/],
       ["bad arguments", () => ({ consume: { queue: unique(), arguments: { "x-max-length": "x" } } }), /"arguments"/],

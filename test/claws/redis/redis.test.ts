@@ -144,6 +144,20 @@ describeWith(["redis", "openssl"], "the Redis claw", () => {
     expect(headers).toMatchObject({ payload: "hi", "snatch-dead-reason": expect.stringContaining('no "data" field') });
   });
 
+  it("reads and writes the payload in the field that is named", async () => {
+    const [consume, publish] = [unique(), unique()];
+    const handle = onReceived(({ packet }, ctx) => ctx.send(packet));
+    const { receivedAtLeast } = await on({ consume, publish, field: "event", format: "raw" }, { handle });
+    await server.cli("XADD", consume, "*", "data", "a header here", "event", "hi");
+    const [{ packet, via }] = await receivedAtLeast(1);
+    expect([packet.text, via.headers]).toEqual(["hi", { data: "a header here" }]);
+    await expect.poll(() => server.call("XRANGE", publish, "-", "+")).toEqual([[expect.any(String), ["event", "hi"]]]);
+  });
+
+  it("refuses a dead-letter stream that it also reads", () => {
+    expect(() => claws({ consume: ["a", "b"], deadLetter: "b" })).toThrow(/deadLetter: .*would circle/);
+  });
+
   it("trims, and refuses a key of another type", async () => {
     const publish = unique();
     const { router } = await on({ publish, maxLength: 100 });

@@ -1,0 +1,39 @@
+import type { ChannelModel } from "amqplib";
+import type { ClawHost } from "../../src/claw-kit/index.js";
+
+type Cause = "alarm" | "unconfirmed" | "socket" | "preparing";
+
+/** Holds the router's sends for as long as any cause applies. */
+export class Brakes {
+  readonly #host: ClawHost;
+  readonly #destination: string | undefined;
+  readonly #reasons = new Map<Cause, string | undefined>();
+
+  /** With a `destination` that no send has, it only shows the reason in the status. */
+  constructor(host: ClawHost, destination?: string) {
+    this.#host = host;
+    this.#destination = destination;
+  }
+
+  /** Holds while a memory or disk alarm blocks the connection. */
+  followAlarms(connection: ChannelModel): this {
+    connection.on("blocked", (reason) => this.apply("alarm", `the broker blocks publishers: ${reason}`));
+    connection.on("unblocked", () => this.release("alarm"));
+    return this;
+  }
+
+  apply(cause: Cause, reason?: string): void {
+    this.#reasons.set(cause, reason);
+    this.#hold();
+  }
+
+  release(cause: Cause): void {
+    if (!this.#reasons.delete(cause)) return;
+    if (this.#reasons.size > 0) this.#hold();
+    else this.#host.release(this.#destination);
+  }
+
+  #hold(): void {
+    this.#host.hold(this.#reasons.get("alarm") ?? this.#reasons.get("unconfirmed"), this.#destination);
+  }
+}

@@ -1,0 +1,54 @@
+import { type ClawHost, explainTls, SetupError, toError, UnavailableError } from "../../src/claw-kit/index.js";
+
+/** Inside a script, Redis words these two differently. */
+const DENIED = /^NOPERM|^ERR .*(?:user executing the script|ACL failure)/;
+export const WRONG_TYPE = /^(?:ERR .*)?WRONGTYPE/;
+
+/** The server is no longer the master, so the link has to find the new one. */
+const DEMOTED = /^(?:ERR .*)?(?:READONLY|MASTERDOWN)/;
+
+/** Redis closes the connection after this one. */
+const TOO_LARGE = /^ERR Protocol error/;
+
+const CURES: readonly (readonly [RegExp, string])[] = [
+  [/^(?:WRONGPASS|NOAUTH)/, 'check the user and the password in "url"'],
+  [DENIED, "give this user the permission"],
+  [WRONG_TYPE, "the key holds something else; choose another name"],
+  [/DB index is out of range/, 'check the database in "url"'],
+  [/^(?:MOVED|CROSSSLOT)/, "Redis Cluster is not supported; use a single server, or Sentinel"],
+];
+
+/** Whether Redis has answered with this error, so that the connection itself is sound. */
+export function isReply(thrown: unknown, pattern = /^/): boolean {
+  return thrown instanceof Error && thrown.name === "ReplyError" && pattern.test(thrown.message);
+}
+
+/**
+ * A `SetupError` with the cure, where the fault is the set-up's. `needs` is the ACL rule that the command needs.
+ * The error is always a fresh one, since ioredis attaches the command with its arguments, a password among them.
+ */
+export function explain(thrown: unknown, needs?: string): Error {
+  const error = toError(thrown);
+  const [, cure] = CURES.find(([pattern]) => pattern.test(error.message)) ?? [];
+  const rule = needs && DENIED.test(error.message) ? ` "${needs}"` : "";
+  if (cure) return new SetupError(`${refusalIn(error)}; ${cure}${rule}`);
+  return "command" in error ? new Error(error.message) : explainTls(error);
+}
+
+/** The ACL rule that allows a command on a key. */
+export function ruleFor(command: string, key: string): string {
+  return `+${command.toLowerCase()} ~${key}`;
+}
+
+/** Says whose fault it is that an entry was not added. Only a broken connection or a failover ends the link. */
+export function explainAdding(thrown: unknown, stream: string, host: ClawHost): SetupError | UnavailableError {
+  const error = explain(thrown, ruleFor("XADD", stream));
+  if (error instanceof SetupError) return error;
+  const blamesSend = isReply(thrown, TOO_LARGE);
+  if (blamesSend || !isReply(thrown) || isReply(thrown, DEMOTED)) host.lost(error, { blamesSend });
+  return new UnavailableError(isReply(thrown) ? refusalIn(error) : error.message);
+}
+
+function refusalIn({ message }: Error): string {
+  return `Redis refuses (${message.replace(/\.? script: \w{40}.*/, "")})`;
+}
