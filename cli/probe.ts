@@ -1,9 +1,6 @@
-import { once } from "node:events";
-import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Claw, ClawHost } from "../src/contract/claw.js";
 import { PermanentError, SetupError, TimeoutError } from "../src/contract/errors.js";
-import { partsOf } from "../src/net/url.js";
 import type { ClawEntry } from "./config/claws.js";
 import { withoutRouter } from "./lone-host.js";
 
@@ -13,7 +10,7 @@ type Probed = Pick<ClawEntry, "claw"> & Partial<ClawEntry>;
 const ATTEMPTS = 4;
 const PAUSE = 500;
 
-/** Opens a claw and closes it, acknowledging nothing. Rejects with what went wrong. */
+/** Opens a claw with `checking` set, and closes it. Rejects with what went wrong. */
 export async function probe(name: string, entry: Probed, timeout: number): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
@@ -26,17 +23,11 @@ export async function probe(name: string, entry: Probed, timeout: number): Promi
   }
 }
 
-async function visit({ claw, options, remake }: Probed, host: ClawHost): Promise<void> {
+async function visit({ claw, remake }: Probed, host: ClawHost): Promise<void> {
   // Showing itself would have the server hand over the account's stored messages.
   const quiet: Claw = claw.type === "xmpp-client" && remake ? await remake({ presence: false, rooms: [] }) : claw;
   const link = await quiet.open(host);
   link.pause();
   // A long-poll client's goodbye would move its cursor.
   if (claw.type !== "long-poll") await link.close();
-  if (claw.type !== "rest" || typeof options?.url !== "string") return;
-  const { scheme, host: address, port = scheme === "https" ? 443 : 80 } = partsOf(options.url);
-  await once(
-    connect({ host: address, port, signal: host.signal }).on("error", () => {}),
-    "connect",
-  );
 }

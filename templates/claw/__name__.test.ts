@@ -7,6 +7,7 @@ import __camelName__Claw, { type Frame } from "./__name__.js";
 
 const subject: ConformanceSubject = {
   guarantees: { redelivers: false, confirms: false, ordered: true },
+  // Once the claw confirms its sends, list `troubles` such as "down" here, and give the peer a `cause` for them.
 
   // The other side of the link, made anew for each case.
   async setUp({ format, settings }) {

@@ -29,7 +29,8 @@ export default function __camelName__Claw(options: __PascalName__Options): Claw 
     format: options.format,
     settings: options.settings,
 
-    // Throw a PermanentError for a refusal that will not clear, such as a wrong password.
+    // Throw a SetupError for a refusal that somebody has to put right, such as a wrong password.
+    // While `host.checking` is set, verify the login and take no message.
     async open(host) {
       const socket = connect({ host: options.host ?? "127.0.0.1", port: Number(options.port), noDelay: true });
       host.signal.addEventListener("abort", () => socket.destroy());
@@ -50,6 +51,7 @@ export default function __camelName__Claw(options: __PascalName__Options): Claw 
       });
 
       return {
+        // An error says whose fault a failure is: a PermanentError the message's, an UnavailableError the peer's.
         send({ packet, headers }) {
           const frame: Frame = { data: packet.bytes.toString("base64"), headers };
           if (!socket.write(`${JSON.stringify(frame)}\n`)) host.hold();
