@@ -12,7 +12,7 @@ import type { ResolvedAmqpOptions } from "./options.js";
 
 /** The connections of one link, which all go to one node. The end of any of them is the loss of the link. */
 export class Connections {
-  readonly status: Required<LinkStatus>;
+  readonly status: LinkStatus;
   readonly #host: ClawHost;
   readonly #options: ResolvedAmqpOptions;
   readonly #url: string;
