@@ -1,20 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Claw, ClawHost } from "../src/contract/claw.js";
 import { PermanentError, SetupError, TimeoutError } from "../src/contract/errors.js";
-import type { ClawEntry } from "./config/claws.js";
 import { withoutRouter } from "./lone-host.js";
-
-type Probed = Pick<ClawEntry, "claw"> & Partial<ClawEntry>;
 
 /** A server that has just started may refuse for a moment, as Kafka does while it loads a group. */
 const ATTEMPTS = 4;
 const PAUSE = 500;
 
 /** Opens a claw with `checking` set, and closes it. Rejects with what went wrong. */
-export async function probe(name: string, entry: Probed, timeout: number): Promise<void> {
+export async function probe(name: string, { claw }: { readonly claw: Claw }, timeout: number): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await withoutRouter(name, (host) => visit(entry, { ...host, checking: true }), timeout);
+      return await withoutRouter(name, (host) => visit(claw, { ...host, checking: true }), timeout);
     } catch (error) {
       const final = [PermanentError, SetupError, TimeoutError].some((kind) => error instanceof kind);
       if (final || attempt === ATTEMPTS) throw error;
@@ -23,10 +20,8 @@ export async function probe(name: string, entry: Probed, timeout: number): Promi
   }
 }
 
-async function visit({ claw, remake }: Probed, host: ClawHost): Promise<void> {
-  // Showing itself would have the server hand over the account's stored messages.
-  const quiet: Claw = claw.type === "xmpp-client" && remake ? await remake({ presence: false, rooms: [] }) : claw;
-  const link = await quiet.open(host);
+async function visit(claw: Claw, host: ClawHost): Promise<void> {
+  const link = await claw.open(host);
   link.pause();
   // A long-poll client's goodbye would move its cursor.
   if (claw.type !== "long-poll") await link.close();

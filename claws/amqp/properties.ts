@@ -84,6 +84,8 @@ export function incomingOf({ content, fields, properties }: Message, queue: stri
     contentType: properties.contentType,
     exchange: fields.exchange || queue,
     id: properties.correlationId,
+    // The publishers of two queues may well count alike.
+    identity: properties.messageId ? `${queue} ${properties.messageId}` : undefined,
     returnAddress: properties.replyTo,
     headers: headersOf(properties.headers, fields.exchange ? fields.routingKey : undefined),
     receipt,

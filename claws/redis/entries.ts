@@ -33,9 +33,24 @@ export function deadLetterFields(fields: Fields, failure: Failure, source: strin
   return [...fields, ...Object.entries(deadLetterHeaders(failure, source)).flat()];
 }
 
+class StreamMessage extends BrokerMessage {
+  entryId: string | undefined;
+
+  get identity(): string | undefined {
+    return this.entryId && `${this.exchange} ${this.entryId}`;
+  }
+}
+
 /** `undefined` for an entry with no payload. */
-export function incomingOf(fields: Fields, stream: string, receipt: Receipt, field = DATA): Incoming | undefined {
-  const message = new BrokerMessage("", stream, receipt);
+export function incomingOf(
+  fields: Fields,
+  stream: string,
+  receipt: Receipt,
+  field = DATA,
+  id?: string,
+): Incoming | undefined {
+  const message = new StreamMessage("", stream, receipt);
+  message.entryId = id;
   for (let index = 0; index < fields.length; index += 2) {
     const name = (fields[index] as Buffer).toString();
     const value = fields[index + 1] as Buffer;

@@ -70,7 +70,7 @@ export class Source {
     window.take();
     const receipt = this.#receipt(id, fields ?? []);
     if (fields)
-      valve.pass(incomingOf(fields, this.stream, receipt, options.field) ?? this.#withoutPayload(id, receipt));
+      valve.pass(incomingOf(fields, this.stream, receipt, options.field, id) ?? this.#withoutPayload(id, receipt));
     else {
       this.#reportLost(id);
       receipt.ack();

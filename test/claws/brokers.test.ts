@@ -67,6 +67,21 @@ describeBrokers("a broker claw", [], (broker, name) => {
     expect(router.status().claws.q).toMatchObject({ retried: 0, deadLettered: 0 });
   });
 
+  it("gives each message an identity of its own, which it keeps when it is delivered again", async () => {
+    const [consume, identities] = [[unique("a"), unique("b")], []];
+    const claw = clawFor(broker, { consume });
+    const noting = (host) => ({ ...host, receive: ({ identity }) => identities.push(identity) });
+    const unsettling = () => readyRouter({ claws: { q: { ...claw, open: (host) => claw.open(noting(host)) } } });
+    const { router } = await unsettling();
+    for (const destination of [...consume, ...consume]) await router.send(chat("same"), { destination });
+    await until(() => identities.length === 4);
+    await router.stop();
+    await unsettling();
+    await until(() => identities.length === 8);
+    expect(new Set(identities).size).toBe(4);
+    expect(identities.slice(4).sort()).toEqual(identities.slice(0, 4).sort());
+  });
+
   it("reads several sources, and says which each message came from", async () => {
     const consume = [unique("a"), unique("b")];
     const { receivedAtLeast, router } = await readyRouter({ claws: { q: clawFor(broker, { consume }) } });
