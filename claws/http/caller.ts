@@ -8,21 +8,22 @@ export class Caller {
   static readonly LOCAL = new Caller(["*"]);
   /** Tells it from the other callers, without giving its token away. */
   readonly name: string;
+  /** Whether it may use every JID. */
+  readonly unrestricted: boolean;
   readonly #mayUse: JidMatcher;
   readonly #own: string | undefined;
-  readonly #unrestricted: boolean;
 
   constructor(patterns: readonly string[], token = "") {
     this.name = token && createHash("sha256").update(`caller ${token}`).digest("base64url").slice(0, 16);
     this.#mayUse = anyJidOf(patterns);
     this.#own = normaliseJid(patterns.find((pattern) => !pattern.includes("*")));
-    this.#unrestricted = patterns.includes("*");
+    this.unrestricted = patterns.includes("*");
   }
 
   /** The normalised JID that a request acts as: the one it claims, else the token's own. Throws an `HttpError`. */
   actingAs(claimed: string | undefined): string | undefined {
     if (claimed === undefined) {
-      if (this.#own !== undefined || this.#unrestricted) return this.#own;
+      if (this.#own !== undefined || this.unrestricted) return this.#own;
       throw new HttpError(403, "this token stands for several JIDs; say which one you are");
     }
     const jid = normaliseJid(claimed);

@@ -1,5 +1,12 @@
 import { isUtf8 } from "node:buffer";
-import { CONTENT_TYPES, type Format, type HttpHeaders, type Packet } from "../../src/claw-kit/index.js";
+import {
+  CONTENT_TYPES,
+  charsetOf,
+  type Format,
+  type HttpHeaders,
+  type Packet,
+  toUtf8,
+} from "../../src/claw-kit/index.js";
 
 function statedForm(contentType: string | undefined): "xml" | "json" | undefined {
   return /^[^;]*[/+](xml|json)\s*(?:;|$)/i.exec(contentType ?? "")?.[1]?.toLowerCase() as "xml" | "json" | undefined;
@@ -27,6 +34,24 @@ export function contentTypeFor(packet: Packet, headers: HttpHeaders): string {
 
 export function withUtf8(contentType: string): string {
   return contentType.replace(/(;\s*charset\s*=\s*)(?!"?utf-8)[^;]*/i, "$1utf-8");
+}
+
+/** Converts text, JSON or a form that names another charset. Returns nothing for a body that is to stay as it is. */
+export function textAsUtf8(body: Buffer, contentType: string): Buffer | undefined {
+  const charset = charsetOf(contentType);
+  if (!charset || /^utf-?8$/i.test(charset) || statedForm(contentType) === "xml") return undefined;
+  const convertField = (field: string): string => {
+    const bytes = field
+      .replaceAll("+", " ")
+      .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number(`0x${hex}`)));
+    return encodeURIComponent(toUtf8(Buffer.from(bytes, "latin1"), charset).toString());
+  };
+  try {
+    if (/urlencoded/i.test(contentType)) return Buffer.from(body.toString("latin1").replace(/[^&=]+/g, convertField));
+    return /^text\//i.test(contentType) || statedForm(contentType) ? toUtf8(body, charset) : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 function typeOfRaw(packet: Packet): string {

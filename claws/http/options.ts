@@ -3,6 +3,7 @@ import {
   clawSettings,
   clientOptions,
   formatOption,
+  type handlerOptions,
   isLoopback,
   jidPatternOption,
   listenerOptions,
@@ -11,6 +12,7 @@ import {
   tokenOption,
   urlOption,
 } from "../../src/claw-kit/index.js";
+import type { Signature } from "./signature.js";
 
 const grant = z.strictObject({
   token: tokenOption.describe("The bearer token"),
@@ -19,35 +21,50 @@ const grant = z.strictObject({
     .describe("The JIDs that its holder may use; * stands for any text"),
 });
 
-/** What REST and long-poll share. Each is a server with `port`, and a client with `url`. */
-export const httpOptions = (path: string) =>
-  clawSettings.extend({
-    ...listenerOptions.shape,
-    ...clientOptions.shape,
+/** What REST and long-poll share, wherever their requests come from. With a `url`, each is a client. */
+export const httpOptions = clawSettings.extend({
+  ...clientOptions.shape,
+  allowOrigins: listenerOptions.shape.allowOrigins,
+  tokens: z
+    .array(grant)
+    .refine(
+      (tokens) => new Set(tokens.map(({ token }) => token)).size === tokens.length,
+      "a token is given twice; list all its JIDs in one entry",
+    )
+    .default([])
+    .describe("Who may call, each as { token, jids }"),
+  url: urlOption(["http", "https"], "https://example.org/hook").optional().describe("The server to call"),
+  token: tokenOption.optional().describe("The bearer token to send to that server"),
+  headers: z.record(z.string(), z.string()).default({}).describe("Headers for every request to that server"),
+  idempotent: z.boolean().optional().describe("Repeat a request that got no response; by default, not POST or PATCH"),
+  format: formatOption,
+  tls: tlsFiles.optional().describe("{ cert, key } to serve HTTPS; { ca } to trust a server's authority"),
+});
+
+/** The options of a claw that may listen on a port of its own. */
+export const portOptions = (path: string) =>
+  listenerOptions.extend({
     port: listenerOptions.shape.port.optional(),
     path: z
       .string()
       .regex(/^\/[\w./~-]*$/, "expected a path that starts with /")
       .default(path)
       .describe("The path to serve"),
-    tokens: z.array(grant).default([]).describe("Who may call, each as { token, jids }"),
-    url: urlOption(["http", "https"], "https://example.org/hook").optional().describe("The server to call"),
-    token: tokenOption.optional().describe("The bearer token to send to that server"),
-    headers: z.record(z.string(), z.string()).default({}).describe("Headers for every request to that server"),
-    idempotent: z.boolean().optional().describe("Repeat a request that got no response; by default, not POST or PATCH"),
-    format: formatOption,
-    tls: tlsFiles.optional().describe("{ cert, key } to serve HTTPS; { ca } to trust a server's authority"),
   });
 
-export type HttpOptions = z.output<ReturnType<typeof httpOptions>>;
+export type HttpOptions = z.output<typeof httpOptions> & { readonly signature?: Signature | undefined };
+export type PortOptions = HttpOptions & z.output<ReturnType<typeof portOptions>>;
+export type HandlerOptions = HttpOptions & z.output<typeof handlerOptions>;
 
-export function checkRoles({ port, url, host, tokens }: HttpOptions, context: z.RefinementCtx): void {
+export function authenticates({ tokens, signature }: HttpOptions): boolean {
+  return tokens.length > 0 || signature !== undefined;
+}
+
+export function checkRoles(options: PortOptions, context: z.RefinementCtx): void {
+  const { port, url, host } = options;
   const problem = (key: string, message: string): void => context.addIssue({ code: "custom", path: [key], message });
   if (port === undefined && url === undefined) problem("port", 'give a "port" to listen on, or a "url" to call');
-  if (port !== undefined && !isLoopback(host) && tokens.length === 0) {
+  if (port !== undefined && !isLoopback(host) && !authenticates(options)) {
     problem("host", 'beyond loopback anyone could send as any JID; add "tokens", or listen on 127.0.0.1');
-  }
-  if (new Set(tokens.map(({ token }) => token)).size < tokens.length) {
-    problem("tokens", "a token is given twice; list all its JIDs in one entry");
   }
 }

@@ -7,6 +7,7 @@ import {
   HttpError,
   type Incoming,
   messageOf,
+  normaliseJid,
   Payload,
   percentDecoded,
   readBody,
@@ -14,7 +15,9 @@ import {
   type XmlLimits,
 } from "../../src/claw-kit/index.js";
 import type { Caller } from "./caller.js";
-import { formatOf } from "./content-type.js";
+import { formatOf, textAsUtf8, withUtf8 } from "./content-type.js";
+import type { HttpOptions } from "./options.js";
+import { verifySignature } from "./signature.js";
 
 /** Carries a send's `id` and a via's, percent-encoded. */
 export const ID_HEADER = "x-correlation-id";
@@ -30,24 +33,24 @@ export async function readPosted(
   request: IncomingMessage,
   url: URL,
   caller: Caller,
-  { format, limits }: { readonly format: Format; readonly limits: XmlLimits },
+  { format, signature }: HttpOptions,
+  limits: XmlLimits,
 ): Promise<Posted> {
   const { "content-type": contentType, [ID_HEADER]: id, [IDEMPOTENCY_HEADER]: key } = request.headers;
   const body = await readBody(request, limits.maxSize);
-  let payload: Payload;
-  try {
-    payload = Payload.decode(body, formatOf(contentType, format), limits, charsetOf(contentType));
-  } catch (error) {
-    throw new HttpError(400, messageOf(error));
-  }
-  const { head } = format === "raw" ? asStanza(payload) : payload;
-  const jid = caller.actingAs(head?.from ?? url.searchParams.get("jid") ?? undefined);
-  if (jid !== undefined && payload.head && payload.head.from === undefined) {
-    payload = Payload.written(withAttrs(payload.xml as Element, { from: jid })).as(payload.format);
-  }
+  if (signature) verifySignature(request.headers, body, signature);
   const headers = fromHttpHeaders(request.headersDistinct);
   // The payload is no longer compressed.
   if (headers["content-encoding"]) delete headers["content-encoding"];
+  const converted = format === "raw" && contentType !== undefined && textAsUtf8(body, contentType);
+  if (converted) headers["content-type"] = withUtf8(contentType);
+
+  let payload = decode(converted || body, format, contentType, limits);
+  const claimed = format === "raw" ? senderIn(payload, caller) : payload.head?.from;
+  const jid = caller.actingAs(claimed ?? url.searchParams.get("jid") ?? undefined);
+  if (jid !== undefined && payload.head && payload.head.from === undefined) {
+    payload = Payload.written(withAttrs(payload.xml as Element, { from: jid })).as(payload.format);
+  }
   return {
     payload,
     jid: jid ?? null,
@@ -59,13 +62,23 @@ export async function readPosted(
   };
 }
 
-/** Raw bytes become a stanza when they are sent on to XMPP, so a `from` in them counts too. */
-function asStanza(raw: Payload): Payload {
-  // A failed parse is slow. The name can hide only behind an escape, or in UTF-16.
-  if (!["from", "\\u", "\0"].some((sign) => raw.bytes.includes(sign))) return raw;
+function decode(body: Buffer, format: Format, contentType: string | undefined, limits: XmlLimits): Payload {
   try {
-    return raw.as("xml");
+    return Payload.decode(body, formatOf(contentType, format), limits, charsetOf(contentType));
+  } catch (error) {
+    throw new HttpError(400, `${messageOf(error)} (this claw takes stanzas; with "format: raw" it takes any body)`);
+  }
+}
+
+/** Raw bytes become a stanza when they are sent on to XMPP, so a `from` in them counts too. */
+function senderIn(raw: Payload, caller: Caller): string | undefined {
+  // A failed parse is slow. The name can hide only behind an escape, or in UTF-16.
+  if (!["from", "\\u", "\0"].some((sign) => raw.bytes.includes(sign))) return undefined;
+  try {
+    const from = raw.as("xml").head?.from;
+    // In other JSON, `from` may be a name or a mail header.
+    return caller.unrestricted ? normaliseJid(from) : from;
   } catch {
-    return raw;
+    return undefined;
   }
 }

@@ -2,10 +2,15 @@ import type { IncomingMessage } from "node:http";
 import { decompress, tooLarge } from "./compression.js";
 import { HttpError } from "./respond.js";
 
+const ALREADY_READ =
+  "the web server has read the body already; mount this handler before any body parser, such as express.json(), " +
+  "or in Fastify call it from an onRequest hook";
+
 /** Reads and decompresses a body. Throws an `HttpError` for one past the limit, of which no more is kept. */
 export function readBody(request: IncomingMessage, limit: number): Promise<Buffer> {
   const { "content-length": length, "content-encoding": coding } = request.headers;
   return new Promise((resolve, reject) => {
+    if (request.readableDidRead || request.readableEnded) throw new HttpError(500, ALREADY_READ);
     if (Number(length) > limit) throw tooLarge(limit);
     const cut = (): void => reject(new HttpError(400, "the request was cut short"));
     if (request.destroyed) return cut();

@@ -3,11 +3,13 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { isLoopback, type ListenerOptions } from "./options.js";
 import { HttpError, respond } from "./respond.js";
 
+type Screening = Omit<ListenerOptions, "port">;
+
 /**
  * Keeps web pages out: one from another origin, and one whose own name was pointed at loopback.
  * Throws an `HttpError`. Gives the caller's origin if it is a foreign one that is allowed.
  */
-export function screen(request: IncomingMessage, options: ListenerOptions): string | undefined {
+export function screen(request: IncomingMessage, options: Screening): string | undefined {
   const { host = "", origin, "sec-fetch-site": site, "sec-fetch-mode": mode } = request.headers;
   const name = host.replace(/:\d*$/, "").toLowerCase();
   if (isLoopback(options.host) && !isLoopback(name) && !options.allowHosts.some((own) => own.toLowerCase() === name)) {
@@ -22,16 +24,18 @@ export function screen(request: IncomingMessage, options: ListenerOptions): stri
   return origin;
 }
 
-/** Lets a page from that origin read the response. True if the request was a preflight, which is then answered. */
-export function allowOrigin(origin: string, request: IncomingMessage, response: ServerResponse): boolean {
+/** Screens a request, and lets an allowed page read the response. Returns false for a preflight, which it answers. */
+export function admit(request: IncomingMessage, response: ServerResponse, options: Screening): boolean {
+  const origin = screen(request, options);
+  if (origin === undefined) return true;
   response.setHeader("access-control-allow-origin", origin).setHeader("vary", "origin");
-  if (request.method !== "OPTIONS") return false;
+  if (request.method !== "OPTIONS") return true;
   respond(response, 204, "", {
     "access-control-allow-methods": "GET, POST",
     "access-control-allow-headers": request.headers["access-control-request-headers"] ?? "",
     "access-control-max-age": "600",
   });
-  return true;
+  return false;
 }
 
 /** Knows what each token stands for. It looks up hashes, so that timing tells nothing of a token. */

@@ -7,9 +7,10 @@ import { PermanentError } from "../contract/errors.js";
 import { explainListening } from "../net/listening.js";
 import { readTls, type TlsFiles } from "../net/tls.js";
 import type { Logger } from "../support/log.js";
-import { allowOrigin, screen } from "./guard.js";
+import { admit, screen } from "./guard.js";
+import { targetOf } from "./handler.js";
 import type { ListenerOptions } from "./options.js";
-import { HttpError, refuse } from "./respond.js";
+import { HttpError, refuseOver } from "./respond.js";
 
 export interface Mount extends ListenerOptions {
   /** It gets this path and all below it, unless another mount is nearer. */
@@ -90,17 +91,14 @@ function startListener(first: Mount): Listener {
 async function serve(mounts: Set<Mount>, request: IncomingMessage, response: ServerResponse): Promise<void> {
   let mount: Mount | undefined;
   try {
-    if (!request.url?.startsWith("/")) throw new HttpError(400, "the target must be a path");
-    const url = new URL(`http://listener${request.url}`);
+    const url = targetOf(request);
     for (const candidate of mounts) {
       const covers = `${url.pathname}/`.startsWith(candidate.path.replace(/\/?$/, "/"));
       if (covers && candidate.path.length > (mount?.path.length ?? 0)) mount = candidate;
     }
     if (!mount) throw new HttpError(404, "there is nothing at this path");
-    const origin = screen(request, mount);
-    if (origin === undefined || !allowOrigin(origin, request, response)) await mount.handle(request, response, url);
+    if (admit(request, response, mount)) await mount.handle(request, response, url);
   } catch (err) {
-    if (!(err instanceof HttpError)) mount?.log.error({ err }, "a request has failed");
-    refuse(response, err instanceof HttpError ? err : new HttpError(500, "the request has failed"));
+    refuseOver(err, response, mount?.log);
   }
 }

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { Logger } from "../support/log.js";
 
 /** A refusal, which the listener sends as plain text. */
 export class HttpError extends Error {
@@ -42,4 +43,10 @@ export function respondJson(response: ServerResponse, status: number, value: unk
 
 export function refuse(response: ServerResponse, { status, message, headers }: HttpError): void {
   respond(response, status, `${message}\n`, headers);
+}
+
+/** Answers a request whose handling has thrown. What is not the caller's fault is logged. */
+export function refuseOver(err: unknown, response: ServerResponse, log: Logger | undefined): void {
+  if (!(err instanceof HttpError) || err.status === 500) log?.error({ err }, "a request has failed");
+  refuse(response, err instanceof HttpError ? err : new HttpError(500, "the request has failed"));
 }

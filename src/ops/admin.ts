@@ -1,14 +1,15 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
+import type { ServerResponse } from "node:http";
 import type { Router } from "../contract/router.js";
 import { Tokens } from "../http/guard.js";
+import { type RequestHandler, requestHandler, type Site } from "../http/handler.js";
 import { listen } from "../http/listener.js";
-import { HttpError, respond, respondJson } from "../http/respond.js";
+import { HttpError, respond, respondJson, serviceUnavailable } from "../http/respond.js";
 import { Runtime } from "../router/router.js";
 import { OptionsError, parseOptions } from "../support/parse-options.js";
 import { serveAsset } from "./assets.js";
 import { Feed } from "./feed.js";
 import { metricsOf } from "./metrics.js";
-import { type AdminOptions, adminOptions } from "./options.js";
+import { type AdminHandlerOptions, type AdminOptions, adminHandlerOptions, adminOptions } from "./options.js";
 import { sendByHand } from "./send.js";
 
 /**
@@ -17,31 +18,64 @@ import { sendByHand } from "./send.js";
  */
 export async function serveAdmin(router: Router, input: AdminOptions): Promise<string> {
   const options = parseOptions(adminOptions, input, "serveAdmin");
-  if (!(router instanceof Runtime))
-    throw new OptionsError("serveAdmin: the router must be the result of createRouter({ … })");
+  const runtime = runtimeOf(router, "serveAdmin");
+  const abort = new AbortController();
+  void runtime.stopped.then(() => abort.abort());
+  const handle = adminRoutes(runtime, options);
+  return listen({ ...options, allowOrigins: [], path: "/", log: runtime.log, signal: abort.signal, handle });
+}
+
+/**
+ * Health, metrics and the console as a handler for your own web server. It opens no port.
+ * @example app.use("/admin", adminHandler(router, { token }))
+ */
+export function adminHandler(router: Router, input: AdminHandlerOptions = {}): RequestHandler {
+  const options = parseOptions(adminHandlerOptions, input, "adminHandler");
+  const runtime = runtimeOf(router, "adminHandler");
+  return requestHandler({
+    ...options,
+    authenticates: options.token !== undefined,
+    allowOrigins: [],
+    log: () => runtime.log,
+    handle: adminRoutes(runtime, options),
+  });
+}
+
+function runtimeOf(router: Router, caller: string): Runtime {
+  if (router instanceof Runtime) return router;
+  throw new OptionsError(`${caller}: the router must be the result of createRouter({ … })`);
+}
+
+function adminRoutes(router: Runtime, options: Pick<AdminOptions, "token" | "console">): Site["handle"] {
   const tokens = new Tokens(options.token === undefined ? [] : [[options.token, true]]);
   const metrics = metricsOf(router);
   const feed = new Feed(router);
-  const abort = new AbortController();
-  void router.stopped.then(() => abort.abort());
+  // An open feed would keep the host's server from closing.
+  const watching = new Set<ServerResponse>();
+  void router.stopped.then(() => {
+    for (const response of watching) response.destroy();
+  });
+  const watch = (response: ServerResponse, filter: string): void => {
+    if (router.status().state === "stopped") throw serviceUnavailable("the router has stopped");
+    watching.add(response.on("close", () => watching.delete(response)));
+    feed.add(response, filter);
+  };
 
   /** The probes and the page itself tell nothing, and so need no token. */
-  const handle = async (request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> => {
+  return async (request, response, url) => {
     const route = `${request.method === "HEAD" ? "GET" : request.method} ${url.pathname}`;
     const verdict = (good: boolean): void => respond(response, good ? 200 : 503, good ? "ok\n" : "not ok\n");
     if (route === "GET /healthz")
       return verdict([...router.parts.ports.values()].every(({ state }) => state !== "failed"));
     if (route === "GET /readyz") return verdict(router.status().ready);
-    if (options.console && route.startsWith("GET ") && (await serveAsset(url.pathname, response))) return;
+    if (options.console && route.startsWith("GET ") && (await serveAsset(url.pathname, request, response))) return;
 
     tokens.grantOf(request);
     if (route === "GET /metrics")
       return respond(response, 200, await metrics.metrics(), { "content-type": metrics.contentType });
     if (route === "GET /status") return respondJson(response, 200, router.status());
-    if (options.console && route === "GET /console/feed")
-      return feed.add(response, url.searchParams.get("filter") ?? "");
+    if (options.console && route === "GET /console/feed") return watch(response, url.searchParams.get("filter") ?? "");
     if (options.console && route === "POST /console/send") return sendByHand(router, request, response, url);
     throw new HttpError(404, "there is nothing at this path; try /healthz, /readyz, /metrics or /status");
   };
-  return listen({ ...options, allowOrigins: [], path: "/", log: router.log, signal: abort.signal, handle });
 }

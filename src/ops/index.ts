@@ -1,2 +1,3 @@
-export { serveAdmin } from "./admin.js";
-export type { AdminOptions } from "./options.js";
+export type { RequestHandler } from "../http/handler.js";
+export { adminHandler, serveAdmin } from "./admin.js";
+export type { AdminHandlerOptions, AdminOptions } from "./options.js";

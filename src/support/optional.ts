@@ -1,14 +1,15 @@
 import { createRequire } from "node:module";
 
-/** Loads an optional peer dependency, or gives `undefined` if it is not installed. */
+/** Loads an optional peer dependency, or gives `undefined` if it is not installed. A bundler leaves it out. */
 export function findOptional<Module>(name: string): Module | undefined {
-  const require = createRequire(import.meta.url);
+  // In a CommonJS bundle, `import.meta` is empty.
+  const load = createRequire(import.meta.url ?? __filename);
   try {
-    require.resolve(name);
+    load.resolve(name);
   } catch {
     return undefined;
   }
-  return require(name);
+  return load(name);
 }
 
 /** `purpose` names what needs it, for the error that gives the install command. */

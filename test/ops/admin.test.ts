@@ -82,6 +82,17 @@ it("taps traffic only while someone watches, and shows a sample of a flood, mask
   await until(() => router.parts.monitor.tap === undefined);
 });
 
+it.each([
+  '<?xml version="1.0"?><iq to="desk.test" type="get" id="q1"><ping xmlns="urn:xmpp:ping"/></iq>',
+  '<iq to="desk.test" id="q1" note="a > b" type = "get"><ping xmlns="urn:xmpp:ping"/></iq>',
+  '{ "stanza": "iq", "to": "desk.test", "type": "get", "id": "q1", "children": [{ "name": "ping" }] }',
+])("answers the query %s from the console with its result", async (body) => {
+  const { claw, router, url } = await withAdmin();
+  await router.ready();
+  claw.onSend = ({ id }) => setImmediate(claw.deliver, `<iq type="result" id="${id}" from="desk.test"><pong/></iq>`);
+  expect((await call(`${url}console/send`, { body })).text).toContain("<pong/>");
+});
+
 describeWith(["promtool"], "the metrics", () => {
   it("count by claw, name no JID, and pass promtool", async () => {
     const { claw, router, url } = await withAdmin();

@@ -115,9 +115,9 @@ export class PollServer implements Link {
   }
 
   async #post(request: IncomingMessage, response: ServerResponse, url: URL, caller: Caller): Promise<void> {
-    const { format, timeout } = this.#options;
+    const { timeout } = this.#options;
     await this.#entrance.enter(response);
-    const posted = await readPosted(request, url, caller, { format, limits: this.#host.limits });
+    const posted = await readPosted(request, url, caller, this.#options, this.#host.limits);
     const timer = setTimeout(
       () => refuse(response, new HttpError(504, `there is no outcome after ${timeout} ms`)),
       timeout,

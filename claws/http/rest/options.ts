@@ -1,13 +1,18 @@
 import { z } from "zod";
-import { checkRoles, httpOptions } from "../options.js";
+import { handlerOptions } from "../../../src/claw-kit/index.js";
+import { checkRoles, httpOptions, portOptions } from "../options.js";
+import { signatureOption } from "../signature.js";
 
-export const restOptions = httpOptions("/")
-  .extend({
-    // A caller can only be reached while its request is open, so a route to it would lead nowhere.
-    learnRoutes: z.boolean().default(false).describe("Route sends for a JID to the claw that last heard from it"),
-    method: z.enum(["POST", "PUT", "PATCH", "DELETE", "GET"]).default("POST").describe("The method of each request"),
-  })
-  .superRefine(checkRoles);
+const shared = httpOptions.extend({
+  // A caller can only be reached while its request is open, so a route to it would lead nowhere.
+  learnRoutes: z.boolean().default(false).describe("Route sends for a JID to the claw that last heard from it"),
+  method: z.enum(["POST", "PUT", "PATCH", "DELETE", "GET"]).default("POST").describe("The method of each request"),
+  signature: signatureOption.optional().describe("Take only bodies that are signed with an HMAC: { secret }"),
+});
+
+export const restOptions = shared.extend(portOptions("/").shape).superRefine(checkRoles);
+export const restHandlerOptions = shared.extend(handlerOptions.shape);
 
 export type RestOptions = z.input<typeof restOptions>;
-export type ResolvedRestOptions = z.output<typeof restOptions>;
+export type RestHandlerOptions = z.input<typeof restHandlerOptions>;
+export type ResolvedRestOptions = z.output<typeof shared>;

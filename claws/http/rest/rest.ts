@@ -1,7 +1,13 @@
-import { type Claw, type ClawHost, type Link, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
-import { serveOnPort } from "../serving.js";
+import { type Claw, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
+import { asHandler, type ClawHandler, onPort, type Serve } from "../serving.js";
 import { RestLink } from "./link.js";
-import { type ResolvedRestOptions, type RestOptions, restOptions } from "./options.js";
+import {
+  type ResolvedRestOptions,
+  type RestHandlerOptions,
+  type RestOptions,
+  restHandlerOptions,
+  restOptions,
+} from "./options.js";
 import { RestServer } from "./server.js";
 
 /**
@@ -11,19 +17,33 @@ import { RestServer } from "./server.js";
  */
 export function rest(input: RestOptions): Claw {
   const options = parseOptions(restOptions, input, "rest");
+  return restClaw(options, options.port === undefined ? undefined : onPort(options));
+}
+
+/**
+ * The REST claw as a handler for your own web server. It opens no port.
+ * @example
+ * const hooks = restHandler({ tokens: [{ token, jids: "*" }] });
+ * createRouter({ behaviour, claws: { hooks: hooks.claw } });
+ * app.use("/hooks", hooks);
+ */
+export function restHandler(input: RestHandlerOptions = {}): ClawHandler {
+  const options = parseOptions(restHandlerOptions, input, "restHandler");
+  return asHandler(options, (serve) => restClaw(options, serve));
+}
+
+function restClaw(options: ResolvedRestOptions, serve: Serve | undefined): Claw {
   return {
     type: "rest",
     guarantees: { redelivers: false, confirms: true, ordered: false },
     format: options.format,
     settings: settingsOf(options),
-    open: (host) => openRest(host, options),
+    async open(host) {
+      const server = serve && new RestServer(host, options);
+      const link = new RestLink(host, options, server);
+      if (server) link.address = await serve?.(host, server);
+      if (host.checking) await link.poster?.check();
+      return link;
+    },
   };
-}
-
-async function openRest(host: ClawHost, options: ResolvedRestOptions): Promise<Link> {
-  const server = options.port === undefined ? undefined : new RestServer(host, options);
-  const link = new RestLink(host, options, server);
-  if (server) link.address = await serveOnPort(host, options, server);
-  if (host.checking) await link.poster?.check();
-  return link;
 }

@@ -30,11 +30,11 @@ export class RestServer {
   }
 
   async handle(request: IncomingMessage, response: ServerResponse, url: URL): Promise<void> {
-    const { format, timeout } = this.#options;
+    const { timeout } = this.#options;
     const caller = this.#callers.grantOf(request) ?? Caller.LOCAL;
     if (request.method !== "POST") throw new HttpError(405, "POST a message here", { allow: "POST" });
     await this.entrance.enter(response);
-    const posted = await readPosted(request, url, caller, { format, limits: this.#host.limits });
+    const posted = await readPosted(request, url, caller, this.#options, this.#host.limits);
     const returnAddress = randomUUID();
     if (!response.closed) {
       const exchange = new Exchange(posted, response, timeout);

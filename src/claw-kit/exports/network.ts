@@ -10,6 +10,7 @@ export {
   withinAttempts,
 } from "../../http/client.js";
 export { Tokens } from "../../http/guard.js";
+export { handlerOptions, type RequestHandler, requestHandler } from "../../http/handler.js";
 export { fromHttpHeaders, type HttpHeaders, retryAfterOf, STATUS_HEADER, toHttpHeaders } from "../../http/headers.js";
 export { listen } from "../../http/listener.js";
 export { clientOptions, isLoopback, listenerOptions, tokenOption } from "../../http/options.js";
