@@ -20,13 +20,18 @@ it("passes a stanza whose JSON form fits, as any editor saves the two", async ()
 });
 
 it("shows how each direction differs, and the JSON of a stanza that has no file for it", async () => {
-  const wrong = { ...FORM, children: [{ ...ORDER, attrs: { ...ORDER.attrs, count: "3" } }] };
+  const wrong = {
+    ...FORM,
+    body: FORM.body.normalize("NFD"),
+    children: [{ ...ORDER, attrs: { ...ORDER.attrs, count: "3" } }],
+  };
   const { code, stdout } = await test(
     { "a.xml": XML, "a.json": JSON.stringify(wrong), "b.xml": XML },
     "a.xml",
     "b.xml",
   );
   expect(stdout).toContain('- children[0].attrs.count: "3"\n+ children[0].attrs.count: "2"');
+  expect(stdout).toContain('- body: "Gru\\u0308\\u00dfe"');
   expect(stdout).toMatch(/a.json does not convert to a.xml.*\n- .*count="2".*\n\+ .*count="3"/s);
   expect([code, JSON.parse(/there is no b.json .*?is:\n(.*\n\})/s.exec(stdout)[1])]).toEqual([2, FORM]);
 });

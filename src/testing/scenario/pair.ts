@@ -86,8 +86,12 @@ function differences(expected: unknown, actual: unknown, path: string): string[]
       differences(expected[key], actual[key], pathOf(key)),
     );
   }
+  // Texts that only look the same, as with a no-break space, are shown by their code points.
+  const alike = String(expected).normalize("NFKC") === String(actual).normalize("NFKC");
+  const shown = (json: string): string =>
+    alike ? json.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`) : json;
   const line = (mark: string, value: unknown): string[] =>
-    value === undefined ? [] : [`${mark} ${path || "(all)"}: ${JSON.stringify(value)}`];
+    value === undefined ? [] : [`${mark} ${path || "(all)"}: ${shown(JSON.stringify(value))}`];
   return [...line("-", expected), ...line("+", actual)];
 }
 
