@@ -1,5 +1,9 @@
+import { toError } from "../../src/claw-kit/index.js";
 import { type Argument, Connection, explain } from "./connection.js";
 import type { ServerOptions } from "./options.js";
+
+/** Refusals that concern one command. Ending the connection over them would fail everyone else's too. */
+const ONE_COMMAND = /\b(?:OOM|MISCONF|WRONGTYPE|NOPERM)\b/;
 
 /** A connection for stores: it is opened by the first command, and again by the first after a loss. */
 export class OnDemand {
@@ -17,7 +21,7 @@ export class OnDemand {
       return await (await opening).call<Reply>(command, args);
     } catch (error) {
       // After a failover, the next command has to find the new master.
-      this.#end(abort);
+      if (!ONE_COMMAND.test(toError(error).message)) this.#end(abort);
       throw explain(error);
     }
   }

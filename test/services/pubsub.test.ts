@@ -75,6 +75,17 @@ describeWith(["redis"], "in Redis", () => {
   const redis = serverForSuite(startRedis);
   itServes(() => redisPubsubStore({ url: redis.url, prefix: unique() }));
 
+  it("goes on reading over the same connection while Redis refuses to write", async () => {
+    const { mina } = await serviceWith({ store: redisPubsubStore({ url: redis.url, prefix: unique() }) });
+    await mina.publish("n", note("a"), { id: "a" });
+    const clients = async () => (await redis.call("CLIENT", "LIST")).match(/^id=\d+(?=.*cmd=(?:hmget|eval))/gm);
+    const before = await clients();
+    await redis.call("CONFIG", "SET", "maxmemory", 1);
+    const outcome = await refusal(mina.publish("n", note("b")));
+    const read = await mina.items("n").finally(() => redis.call("CONFIG", "SET", "maxmemory", 0));
+    expect([outcome, idsOf(read), await clients()]).toEqual(["internal-server-error", ["a"], before]);
+  });
+
   it("opens the first layout, and outlives a restart of Redis", async () => {
     const node =
       '{"name":"n","revision":4,"creator":"mina@x","created":"2026-01-01T00:00:00.000Z","configuration":{"pubsub#title":"T"},"affiliations":[{"jid":"mina@x","affiliation":"owner"}],"subscriptions":[{"jid":"omar@x","state":"subscribed","subid":"s","deliver":true}]}';
