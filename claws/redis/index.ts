@@ -1,3 +1,4 @@
+export { redisGatewayStore } from "./gateway-store.js";
 export type { RedisOptions, RedisRouteStoreOptions, RedisStoreOptions } from "./options.js";
 export { redisPubsubStore } from "./pubsub-store.js";
 export { redis } from "./redis.js";

@@ -5,10 +5,10 @@ import { fitPage } from "./fit.js";
 import { buildForm } from "./forms/build.js";
 import { NS_FORMS } from "./forms/form.js";
 import { parseForm } from "./forms/parse.js";
-import type { Call, Handler } from "./handler.js";
+import type { Awaitable, Call, Handler } from "./handler.js";
 import { NS_RSM, parseResultSet } from "./result-set.js";
 
-const NS_INFO = "http://jabber.org/protocol/disco#info";
+export const NS_INFO = "http://jabber.org/protocol/disco#info";
 export const NS_ITEMS = "http://jabber.org/protocol/disco#items";
 
 /**
@@ -32,24 +32,38 @@ export function discovery({
   ];
 }
 
-async function answerInfo(call: Call): Promise<Element> {
-  const { node, parts } = await gather(call, (handler, node) => handler.info?.(node, call));
+export async function answerInfo(call: Call): Promise<Element> {
+  return buildInfo(await gatherInfo(call, nodeOf(call)), nodeOf(call));
+}
+
+/** Joins what the handlers say of the service, or of one of its nodes. */
+export async function gatherInfo(call: Call, node: string | undefined): Promise<DiscoInfo> {
+  const parts = await gather(call, (handler) => handler.info?.(node, call));
   const announced = node ? [NS_INFO] : call.handlers.flatMap(({ features, namespace }) => features ?? namespace ?? []);
   const features = new Set([...announced, ...parts.flatMap((part) => part.features ?? [])]);
-  const identities = parts.flatMap((part) => part.identities ?? []);
-  // §3.1: every answer has an identity.
-  if (identities.length === 0) identities.push({ category: "component", type: "generic" });
+  const given = parts.flatMap((part) => part.identities ?? []);
+  const identities = new Map(given.map((one) => [JSON.stringify([one.category, one.type, one.lang, one.name]), one]));
+  return {
+    // §3.1: every answer has an identity.
+    identities: identities.size > 0 ? [...identities.values()] : [{ category: "component", type: "generic" }],
+    features: [...features].sort(),
+    forms: parts.flatMap((part) => part.forms ?? []),
+  };
+}
+
+export function buildInfo({ identities, features, forms }: DiscoInfo, node: string | undefined): Element {
   return xml(
     "query",
     { xmlns: NS_INFO, node },
     identities.map(({ lang, ...identity }) => xml("identity", { ...identity, "xml:lang": lang })),
-    [...features].sort().map((name) => xml("feature", { var: name })),
-    parts.flatMap((part) => part.forms ?? []).map(buildForm),
+    features.map((name) => xml("feature", { var: name })),
+    forms.map(buildForm),
   );
 }
 
-async function answerItems(call: Call): Promise<Element> {
-  const { node, parts } = await gather(call, (handler, node) => handler.items?.(node, call));
+export async function answerItems(call: Call): Promise<Element> {
+  const node = nodeOf(call);
+  const parts = await gather(call, (handler) => handler.items?.(node, call));
   const { page, set } = fitPage(parts.flat(), {
     asked: parseResultSet(call.payload),
     idOf: ({ jid, node, name }) => JSON.stringify([jid, node, name]),
@@ -58,14 +72,17 @@ async function answerItems(call: Call): Promise<Element> {
   return xml("query", { xmlns: NS_ITEMS, node }, page, set);
 }
 
+export function nodeOf({ payload }: Call): string | undefined {
+  return payload?.attrs.node || undefined;
+}
+
 async function gather<Part>(
-  { payload, handlers }: Call,
-  ask: (handler: Handler, node: string | undefined) => Part | undefined | Promise<Part | undefined>,
-): Promise<{ node: string | undefined; parts: Part[] }> {
-  const node = payload?.attrs.node || undefined;
-  const parts = (await Promise.all(handlers.map((handler) => ask(handler, node)))).filter((part) => part !== undefined);
+  { handlers }: Call,
+  ask: (handler: Handler) => Awaitable<Part | undefined>,
+): Promise<Part[]> {
+  const parts = (await Promise.all(handlers.map(ask))).filter((part) => part !== undefined);
   if (parts.length === 0) throw new StanzaError("item-not-found");
-  return { node, parts };
+  return parts;
 }
 
 /** Reads the `<query/>` of a disco#info result. */

@@ -3,7 +3,7 @@ import { OptionsError } from "../support/parse-options.js";
 import type { Element } from "../xml/element.js";
 import type { Handler } from "./handler.js";
 
-const CONDITIONS = ["own", "name", "namespace", "type", "stanza"] as const;
+const CONDITIONS = ["own", "node", "name", "namespace", "type", "stanza"] as const;
 
 /** Each of the conditions counts for more than all the later ones together. */
 function specificity(handler: Handler): number {
@@ -35,17 +35,27 @@ export class HandlerTable {
     this.#set(this.all.filter((handler) => !handlers.includes(handler)));
   }
 
-  /** Of equally specific handlers, the one that was added first. */
+  /** Whether a handler takes an iq like this one for some `node`. */
+  hasOtherNodes(type: string | undefined, payload: Element | undefined): boolean {
+    return this.#ranked.some(
+      ({ node, name, namespace, type: own = type }) =>
+        node !== undefined && own === type && payload?.is(name ?? payload.getName(), namespace),
+    );
+  }
+
+  /** Returns the most specific handler that fits; of equally specific ones, the one that was added first. */
   find(stanza: Element, head: StanzaHead, own: boolean): { handler?: Handler; payload?: Element } {
     const type = typeOf(head);
     const children = stanza.getChildElements().slice(0, head.kind === "iq" ? 1 : undefined);
     const first = head.kind === "iq" ? children[0] : undefined;
     for (const handler of this.#ranked) {
-      const { stanza: kind = head.kind, namespace, name } = handler;
+      const { stanza: kind = head.kind, namespace, name, node } = handler;
       if (kind !== head.kind || (handler.type === undefined ? !mayBounce(head) : handler.type !== type)) continue;
       if ((handler.own ?? own) !== own) continue;
-      if (namespace === undefined && name === undefined) return { handler, payload: first };
-      const payload = children.find((child) => child.is(name ?? child.getName(), namespace));
+      if (namespace === undefined && name === undefined && node === undefined) return { handler, payload: first };
+      const payload = children.find(
+        (child) => child.is(name ?? child.getName(), namespace) && (node === undefined || node === child.attrs.node),
+      );
       if (payload) return { handler, payload };
     }
     return { payload: first };

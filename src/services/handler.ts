@@ -10,7 +10,7 @@ export interface Call {
   /** An iq's child; otherwise, the child that has the handler's namespace. */
   readonly payload: Element | undefined;
   readonly via: Via;
-  /** All that the mux has. */
+  /** All the handlers of the mux. */
   readonly handlers: readonly Handler[];
 }
 
@@ -24,16 +24,18 @@ export interface Handler {
   readonly stanza?: StanzaKind;
   /** A message without one is `normal`, and a presence `available`. */
   readonly type?: string;
-  /** Of one of the stanza's children. */
+  /** The namespace of one of the stanza's children. */
   readonly namespace?: string;
-  /** Of that child. */
+  /** The name of that child. */
   readonly name?: string;
+  /** The `node` attribute of that child. */
+  readonly node?: string;
   /** `true` takes only the messages that the claw sent itself, and `false` only the others. */
   readonly own?: boolean;
   /** For an iq, returns the result's payload, or nothing for an empty result. For other stanzas, may return a reply. */
   handle?(call: Call, ctx: Context): Awaitable<Answer>;
   /** Hears claws come and go. One that is added late hears `connected` from those that are up. */
-  link?(event: ConnectedEvent | DisconnectedEvent, ctx: Context): Awaitable<void>;
+  link?(event: ConnectedEvent | DisconnectedEvent, ctx: Context, handlers?: readonly Handler[]): Awaitable<void>;
   /** What discovery announces; by default, the namespace. */
   readonly features?: readonly string[];
   /** What it adds to discovery, for the service itself or for a node. `undefined` if it does not know the node. */

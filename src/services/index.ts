@@ -1,10 +1,14 @@
 export { ping, softwareVersion } from "./basics.js";
+export { type Command, command } from "./command.js";
 export { discovery, parseDiscoInfo, parseDiscoItems } from "./disco.js";
 export type { DiscoIdentity, DiscoInfo, DiscoItem } from "./disco-types.js";
 export { buildForm, type FormValues, fillFields } from "./forms/build.js";
 export { checkForm } from "./forms/check.js";
 export type { Field, FieldType, FieldValue, Form } from "./forms/form.js";
 export { findForm, parseForm } from "./forms/parse.js";
+export { type Gateway, gateway } from "./gateway/gateway.js";
+export type { GatewayOptions } from "./gateway/options.js";
+export type { GatewayStore } from "./gateway/store.js";
 export type { Call, Handler, Middleware } from "./handler.js";
 export { dropRepeats, rateLimit } from "./middleware.js";
 export { type Mux, type MuxOptions, mux } from "./mux.js";

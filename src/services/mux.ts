@@ -37,7 +37,7 @@ export function mux(handlers: readonly Handlers[] = [], { middleware = [], actor
     event: ConnectedEvent | DisconnectedEvent,
     ctx: Context,
   ): Promise<void> {
-    const tellOne = async (handler: Handler): Promise<void> => handler.link?.(event, ctx);
+    const tellOne = async (handler: Handler): Promise<void> => handler.link?.(event, ctx, table.all);
     await Promise.all(
       listeners.map((handler) =>
         tellOne(handler).catch((err) => ctx.log.error({ err }, "a handler's link has failed")),
@@ -54,7 +54,8 @@ export function mux(handlers: readonly Handlers[] = [], { middleware = [], actor
     const run = (depth: number): Awaitable<Answer> => {
       const around = middleware[depth];
       if (around) return around(call, ctx, () => run(depth + 1));
-      if (!handler && isRequest(head)) throw new StanzaError("service-unavailable");
+      if (!handler && isRequest(head))
+        throw new StanzaError(table.hasOtherNodes(head.type, payload) ? "item-not-found" : "service-unavailable");
       const answer = handler?.handle?.(call, ctx);
       return isThenable(answer) ? Promise.resolve(answer) : answer;
     };

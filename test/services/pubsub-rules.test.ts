@@ -1,5 +1,5 @@
 import { xml } from "snatch-router";
-import { parseDiscoInfo } from "snatch-router/services";
+import { parseDiscoInfo, parseForm } from "snatch-router/services";
 import { matches } from "snatch-router/testing";
 import { describe, expect, it } from "vitest";
 import { NS, note, refusal, serviceWith } from "../support/pubsub.js";
@@ -169,4 +169,20 @@ it("refuses what would be too large for others to get", async () => {
     Array.from({ length: 100 }, (_, index) => ({ jid: `omar@x/${index}`, state: "subscribed" })),
   );
   expect(await refusal(omar.subscribe("n", "omar@x"))).toBe("policy-violation too-many-subscriptions");
+});
+
+it("sends an owner the pending requests of a node again, by command", async () => {
+  const { harness, mina, omar, execute } = await serviceWith({});
+  const node = `${NS}#get-pending`;
+  for (const name of ["quiet", "n"]) await mina.create(name, { "pubsub#access_model": "authorize" });
+  await omar.subscribe("n", "omar@x");
+  const request =
+    '<message to="mina@x*"><x><field var="pubsub#subscriber_jid"><value>omar@x</value></field></x></message>';
+  await harness.expect(request);
+  expect(await refusal(execute({ node }, undefined, { from: "omar@x/r" }))).toBe("forbidden");
+  const asked = await execute({ node });
+  expect(parseForm(asked.getChild("x")).fields).toMatchObject([{ name: "pubsub#node", options: [{ value: "n" }] }]);
+  expect(await refusal(execute(asked.attrs, { "pubsub#node": "other" }))).toBe("item-not-found");
+  expect((await execute(asked.attrs, { "pubsub#node": "n" })).attrs.status).toBe("completed");
+  await harness.expect(request);
 });

@@ -58,3 +58,10 @@ export function checkForm<const Definitions extends readonly Field[], const Keep
   );
   return Object.fromEntries([...entries, ...kept]);
 }
+
+/** Like `checkForm`, and a field that the form leaves out has the value of its definition (XEP-0004 §3.5). */
+export function checkSubmission(form: Form, definitions: readonly Field[]): FormValues {
+  const { fields = [] } = form;
+  const omitted = definitions.filter(({ name }) => !fields.some((field) => field.name === name));
+  return checkForm({ ...form, fields: [...fields, ...omitted] }, definitions);
+}

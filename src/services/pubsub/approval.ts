@@ -1,8 +1,14 @@
+import type { Context } from "../../contract/behaviour.js";
+import { StanzaError } from "../../stanza/stanza-error.js";
+import { commandHandler } from "../command.js";
+import { NS_COMMANDS } from "../command-sessions.js";
+import { isListable } from "../fit.js";
 import { buildForm, fillFields } from "../forms/build.js";
 import { checkForm } from "../forms/check.js";
 import type { Form } from "../forms/form.js";
+import type { Call, Handler } from "../handler.js";
 import { changeNode, withStates } from "./changes.js";
-import type { PubsubNode } from "./node.js";
+import { PubsubNode } from "./node.js";
 import { NS_PUBSUB } from "./protocol.js";
 import type { StoredSubscription } from "./store.js";
 import type { Visit } from "./visit.js";
@@ -16,10 +22,10 @@ const FIELDS = [
 ] as const;
 
 /** XEP-0060 §8.6. */
-export function askOwners(visit: Visit, node: PubsubNode, { jid }: StoredSubscription): void {
+export function askOwners(visit: Visit, node: PubsubNode, { jid }: StoredSubscription, owners = node.owners): void {
   const fields = fillFields({ "pubsub#node": node.name, "pubsub#subscriber_jid": jid }, FIELDS);
   const form = buildForm({ type: "form", namespace: NS_APPROVAL, title: "Request to subscribe", fields });
-  for (const owner of node.owners) visit.tell(owner, form);
+  for (const owner of owners) visit.tell(owner, form);
 }
 
 export async function takeVerdict(form: Form, visit: Visit): Promise<undefined> {
@@ -27,4 +33,39 @@ export async function takeVerdict(form: Form, visit: Visit): Promise<undefined> 
   const node = await visit.openOwn(name);
   if (node.subscriptionOf(jid)?.state !== "pending") return;
   await changeNode(visit, node, { subscriptions: withStates(node, new Map([[jid, allow ? "subscribed" : "none"]])) });
+}
+
+/** So many of the longest names still fit in one stanza. */
+const MOST_OFFERED = 150;
+
+/** §8.7: the command with which an owner has the pending requests of a node sent again. */
+export function getPending(visitOf: (call: Call, ctx: Context) => Visit): Handler {
+  const field = { name: "pubsub#node", type: "list-single", label: "Node", required: true } as const;
+  const pendingOf = ({ stored }: PubsubNode) => stored.subscriptions.filter(({ state }) => state === "pending");
+  const handler = commandHandler<{ call: Call }>(
+    {
+      node: `${NS_PUBSUB}#get-pending`,
+      name: "Pending subscription requests",
+      async run({ call, ask }, ctx) {
+        const { store, settings, user } = visitOf(call, ctx);
+        const nodes = (await store.nodes()).map((stored) => new PubsubNode(stored, settings));
+        const owned = nodes.filter((node) => node.roleOf(user) === "owner");
+        if (owned.length === 0) throw new StanzaError("forbidden", { type: "cancel", text: "You own no node" });
+        const options = owned
+          .filter((node) => pendingOf(node).length > 0 && isListable(node.name))
+          .slice(0, MOST_OFFERED);
+        if (options.length === 0) return "No request is pending.";
+        const question = ask({ namespace: NS_APPROVAL, fields: [field] }, async (values, ctx) => {
+          const visit = visitOf(call, ctx);
+          const node = await visit.openOwn(values[field.name]);
+          for (const subscription of pendingOf(node)) askOwners(visit, node, subscription, [call.via.jid as string]);
+        });
+        // The options are shown but not enforced, so that any other node gets the errors of §8.7.3.
+        const fields = [{ ...field, options: options.map(({ name }) => ({ value: name })) }];
+        return { ...question, form: { ...question.form, fields } };
+      },
+    },
+    (call) => ({ call }),
+  );
+  return { ...handler, features: [NS_COMMANDS, `${NS_PUBSUB}#get-pending`] };
 }

@@ -1,4 +1,5 @@
 import { bareOf } from "../../stanza/jid.js";
+import { NS_COMMANDS } from "../command-sessions.js";
 import { shortened } from "../fit.js";
 import type { Field } from "../forms/form.js";
 import type { Call, Handler } from "../handler.js";
@@ -38,7 +39,8 @@ export function listing(settings: ServiceSettings): Pick<Handler, "info" | "item
             name: shortened(String(node.setting("title")), LONGEST_TITLE) || undefined,
           }));
       }
-      const node = await PubsubNode.read(name, settings);
+      // A node of that name must not add to the list of commands, or hide it.
+      const node = name === NS_COMMANDS ? undefined : await PubsubNode.read(name, settings);
       const bar = node?.readingBarFor(userOf(call));
       if (bar) throw bar;
       return node && (await store.itemIds(name)).map((id) => ({ name: id }));

@@ -2,12 +2,12 @@ import type { Context } from "../../contract/behaviour.js";
 import { PermanentError } from "../../contract/errors.js";
 import { errorFor, resultFor } from "../../stanza/builders.js";
 import { bareOf, domainOf, normaliseJid } from "../../stanza/jid.js";
-import { StanzaError } from "../../stanza/stanza-error.js";
 import { type Element, xml } from "../../xml/element.js";
 import { NS_FORMS } from "../forms/form.js";
 import { findForm } from "../forms/parse.js";
 import type { Call, Handler } from "../handler.js";
-import { NS_APPROVAL, takeVerdict } from "./approval.js";
+import { userOf } from "../people.js";
+import { getPending, NS_APPROVAL, takeVerdict } from "./approval.js";
 import { type PubsubClient, pubsubClient } from "./client.js";
 import { buildEvent, type OwnEvent } from "./event.js";
 import { featuresOf, turnedOff } from "./features.js";
@@ -60,11 +60,11 @@ export function pubsubService(options: PubsubServiceOptions = {}): PubsubService
   const addresses = new Map<string, string>();
 
   /** Senders choose the `to` of a request freely within a component's domain, so only its domain is believed. */
-  function visitOf({ via, stanza }: Call, ctx: Context): Visit {
-    if (via.jid === undefined) throw new StanzaError("not-authorized", { text: "The request has no sender" });
+  function visitOf(call: Call, ctx: Context): Visit {
+    const { via, stanza } = call;
     const [own, to] = [addresses.get(via.claw), normaliseJid(stanza.attrs.to)];
     const address = settings.address ?? (own?.includes("@") ? own : to && domainOf(to)) ?? own;
-    return new Visit(settings, { user: bareOf(via.jid), address }, ctx);
+    return new Visit(settings, { user: userOf(call), address }, ctx);
   }
 
   function ownVisit(ctx: Context): Visit {
@@ -101,6 +101,7 @@ export function pubsubService(options: PubsubServiceOptions = {}): PubsubService
     { stanza: "iq", namespace: NS_PUBSUB, handle, features: featuresOf(settings) },
     { stanza: "iq", namespace: NS_OWNER, handle, features: [] },
     { stanza: "message", namespace: NS_FORMS, handle: hearOwner },
+    getPending(visitOf),
     { ...listing(settings), link, close: () => settings.store.close?.() },
   ];
   return Object.assign(handlers, {

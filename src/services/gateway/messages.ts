@@ -1,0 +1,26 @@
+import { randomUUID } from "node:crypto";
+import type { Context } from "../../contract/behaviour.js";
+import { message } from "../../stanza/builders.js";
+import { StanzaError } from "../../stanza/stanza-error.js";
+import { type Element, xml } from "../../xml/element.js";
+import type { Call } from "../handler.js";
+import { type Directory, SELF } from "./directory.js";
+import { NS_RECEIPTS } from "./identity.js";
+
+/** Passes a user's message to the other network, and returns its receipt (XEP-0184) once that has taken it. */
+export async function passOn(directory: Directory, call: Call, ctx: Context): Promise<Element | undefined> {
+  const { stanza } = call;
+  const { id, type } = stanza.attrs;
+  const text = stanza.getChildText("body");
+  // Typing notices and receipts have no body, and get no answer.
+  if (!text) return undefined;
+  if (type === "groupchat") throw new StanzaError("service-unavailable", { text: "This is not a room" });
+  if (directory.addresseeOf(call) === SELF)
+    throw new StanzaError("service-unavailable", { text: "Write to one of the gateway's contacts" });
+  const { conversation } = await directory.openFor(call);
+  const confirmed = (await directory.settings.send({ ...conversation, text, stanza }, ctx)) !== false;
+  const wanted = id && stanza.getChild("request", NS_RECEIPTS) && !stanza.getChild("received", NS_RECEIPTS);
+  if (!confirmed || !wanted) return undefined;
+  const from = directory.fullJidOf(conversation.contact);
+  return message({ from, type, id: randomUUID() }, xml("received", { xmlns: NS_RECEIPTS, id }));
+}
