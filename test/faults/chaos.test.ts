@@ -4,7 +4,7 @@ import { expect, it } from "vitest";
 import { BROKERS } from "../servers/brokers.js";
 import { describeWith } from "../servers/needs.js";
 import { until } from "../support/until.js";
-import { chaosRig } from "./rig.js";
+import { chaosRig, numberIn, tally } from "./rig.js";
 
 const FAULTS = Number(process.env.CHAOS_FAULTS ?? 8);
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
@@ -17,28 +17,7 @@ const BAD = [
   '<message from="a@foreign.test" to="echo.localhost"/>',
 ];
 
-const numberIn = (text) => Number(/ id=["']n(\d+)/.exec(text)?.[1]);
 const numbered = (addresses, number) => `<message ${addresses} id="n${number}"><body>é😀 ${number}</body></message>`;
-
-function tally(sent, numbers, refused = new Set()) {
-  const firsts = [...new Set(numbers)];
-  const delivered = new Set(firsts);
-  let highest = -1;
-  const reordered = firsts.filter((number) => {
-    highest = Math.max(highest, number);
-    return number < highest;
-  }).length;
-  const missing = Array.from({ length: sent }, (_, number) => number).filter((number) => !delivered.has(number));
-  const lost = missing.filter((number) => !refused.has(number));
-  return {
-    sent,
-    delivered: delivered.size,
-    repeated: numbers.length - delivered.size,
-    reordered,
-    bounced: missing.length - lost.length,
-    lost,
-  };
-}
 
 for (const name of Object.keys(BROKERS)) {
   describeWith([name, "prosody", "openssl"], `chaos on ${name}`, () => {

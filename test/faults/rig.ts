@@ -18,9 +18,31 @@ const IMPATIENT = {
   redis: { timeout: 1500, consumer: "only" },
 };
 
+export const numberIn = (text) => Number(/ id=["']n(\d+)/.exec(text)?.[1]);
+
+export function tally(sent, numbers, refused = new Set()) {
+  const firsts = [...new Set(numbers)];
+  const delivered = new Set(firsts);
+  let highest = -1;
+  const reordered = firsts.filter((number) => {
+    highest = Math.max(highest, number);
+    return number < highest;
+  }).length;
+  const missing = Array.from({ length: sent }, (_, number) => number).filter((number) => !delivered.has(number));
+  const lost = missing.filter((number) => !refused.has(number));
+  return {
+    sent,
+    delivered: delivered.size,
+    repeated: numbers.length - delivered.size,
+    reordered,
+    bounced: missing.length - lost.length,
+    lost,
+  };
+}
+
 /** A component on a bare socket, so that none of our code stands between the server and the count. */
-async function witness(prosody, domain, onMessage) {
-  const socket = connect(prosody.ports.component, "127.0.0.1")
+export async function witness(server, domain, onMessage) {
+  const socket = connect(server.ports.component, "127.0.0.1")
     .setEncoding("utf8")
     .on("error", () => {});
   onTestFinished(() => void socket.destroy());

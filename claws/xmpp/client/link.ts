@@ -4,6 +4,7 @@ import {
   deferred,
   domainOf,
   type Element,
+  type Incoming,
   iq,
   isStanzaKind,
   type LinkStatus,
@@ -28,6 +29,7 @@ import type { Negotiated } from "./negotiation.js";
 import type { ClientOptions } from "./options.js";
 import { type Endpoint, nameOf } from "./reach/endpoint.js";
 import { redirectFrom } from "./reach/find.js";
+import { Unread } from "./unread.js";
 
 export interface Established extends Negotiated {
   readonly stream: XmppStream;
@@ -49,6 +51,7 @@ export class ClientLink extends XmppLink<ClientOptions> {
   readonly #account: string;
   readonly #rosterRequest: Element;
   readonly #rosterCame = deferred();
+  readonly #unread = new Unread((incoming) => this.host.receive(incoming));
   #leaving = false;
 
   constructor(
@@ -116,6 +119,16 @@ export class ClientLink extends XmppLink<ClientOptions> {
     return confirmation;
   }
 
+  override pause(): void {
+    this.#unread.pause();
+    super.pause();
+  }
+
+  override resume(): void {
+    super.resume();
+    this.#unread.resume();
+  }
+
   /** What comes from now on is left unacknowledged, so that the server stores it or tells its sender. */
   override async close(): Promise<void> {
     this.#memory.ledger = undefined;
@@ -134,6 +147,7 @@ export class ClientLink extends XmppLink<ClientOptions> {
   }
 
   override ended(reason: Error): void {
+    this.#unread.flush();
     const { condition, host: target } =
       reason instanceof StreamError ? reason : { condition: undefined, host: undefined };
     if (condition === "see-other-host" && target) this.#memory.redirect = redirectFrom(this.#endpoint, target);
@@ -155,6 +169,11 @@ export class ClientLink extends XmppLink<ClientOptions> {
     super.writeOwn(markup);
     this.#ledger?.wrote(markup);
     this.pacer.wrote(Buffer.byteLength(markup));
+  }
+
+  protected override report(incoming: Incoming & { readonly payload: Payload }): void {
+    if (this.#ledger) this.#unread.add(incoming, incoming.payload.size);
+    else super.report(incoming);
   }
 
   /** Any client of the account counts, or two processes of one bot would answer each other. */

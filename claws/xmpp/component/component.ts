@@ -12,7 +12,9 @@ import {
   parseOptions,
   quote,
   readTls,
+  SetupError,
   type StanzaHead,
+  StreamError,
   settingsOf,
 } from "../../../src/claw-kit/index.js";
 import { XmppLink } from "../stream/link.js";
@@ -58,6 +60,15 @@ class ComponentLink extends XmppLink<ComponentOptions> {
   status(): LinkStatus {
     const { tls, host, port } = this.options;
     return { transport: tls ? "tls" : "tcp", peer: `${host}:${port}` };
+  }
+
+  override ended(reason: Error): void {
+    const displaced = reason instanceof StreamError && reason.condition === "conflict";
+    if (!displaced || this.options.retryOnConflict) super.ended(reason);
+    else
+      this.host.lost(
+        new SetupError(`another connection has taken over ${this.jid}, and retryOnConflict is off`, { cause: reason }),
+      );
   }
 
   /** One address of the component may still write to another, and be answered. */

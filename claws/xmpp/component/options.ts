@@ -16,6 +16,10 @@ export const componentOptions = streamOptions("512KiB").extend({
   adjustAttrs: z.boolean().default(false).describe("Overwrite from with the domain, and to and id with the send's"),
   checkFrom: z.boolean().default(true).describe("Refuse a stanza whose from is outside the domain"),
   confirmWith: domain.optional().describe("Where confirming pings go; the component's own domain if left out"),
+  retryOnConflict: z
+    .boolean()
+    .default(true)
+    .describe("Connect again after the server has given the domain to another connection"),
 });
 
 export type XmppComponentOptions = z.input<typeof componentOptions>;

@@ -4,6 +4,7 @@ import {
   cleanSpaces,
   type Element,
   headOf,
+  type Incoming,
   type Link,
   type LinkStatus,
   mayBounce,
@@ -163,7 +164,11 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
     // An iq is owed its answer whoever has sent it, and an error is not a stanza of ours that has come back.
     const answerable = head.kind !== "iq" && head.type !== "error";
     const own = answerable && (this.isFromSelf(head) || origins.isOwnOccupant(element, head));
-    this.host.receive({ payload, receipt, own, noBounce: origins.forbidsBounce(element, head) });
+    this.report({ payload, receipt, own, noBounce: origins.forbidsBounce(element, head) });
+  }
+
+  protected report(incoming: Incoming & { readonly payload: Payload }): void {
+    this.host.receive(incoming);
   }
 
   /** Sends a stanza of the claw's own, with the same checks as any other. */

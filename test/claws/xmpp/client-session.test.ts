@@ -91,6 +91,32 @@ describe("stream management", () => {
     expect([received().map(bodyOf), await ask()]).toEqual([[...burst, "500"], "501"]);
   });
 
+  it("leaves to the server what it reads while it stops, and bounces none of it", async () => {
+    const handle = onReceived((_event, ctx) => ctx.reply(message({}, "reply")));
+    const { stub, router } = await managed({}, { handle });
+    stub.send(chat("handled"));
+    await until(() => named(stub, "r").length > 0);
+    const stopped = router.stop();
+    await until(() => router.status().claws.xmpp.paused);
+    stub.send(`${chat("late")}<a ${SM} h="1"/>`);
+    await stopped;
+    expect([sentBodies(stub), named(stub, "a").at(-1).attrs.h]).toEqual([["reply"], "1"]);
+  });
+
+  it("hands over what it has read while paused, when the link is lost", async () => {
+    const gate = deferred();
+    const handle = onReceived(() => gate.promise);
+    const { stub, router, server, ask, receivedAtLeast } = await managed({ mailbox: { count: 1 } }, { handle });
+    const sent = router.send(to("keeps the link read"));
+    stub.send(["1", "2", "3"].map(chat).join(""));
+    await ask();
+    server.acking = true;
+    stub.cut();
+    await sent;
+    gate.resolve();
+    expect((await receivedAtLeast(3)).map(bodyOf)).toEqual(["1", "2", "3"]);
+  });
+
   it("sends presence and joins rooms for fresh sessions only", async () => {
     const { stub, server, reconnect } = await managed({ presence: true, rooms: ["hall@rooms.localhost/bot"] });
     server.onResume = `<resumed ${SM} h="2"/>`;
