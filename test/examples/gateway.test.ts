@@ -22,7 +22,7 @@ for (const [name, startServer] of Object.entries({ prosody: startProsody, ejabbe
       const router = await runningRouter("examples/gateway/snatch.yaml", { env });
       const login = ["mina@localhost", PASSWORD, server.ports.client, server.certificates.ca];
       const mina = start(PYTHON, ["-B", "test/servers/slixmpp_gateway.py", "desk.localhost", ...login]);
-      const seen = async (key) => JSON.parse((await mina.prints(new RegExp(`^\\{"${key}".*`, "m")))[0]);
+      const seen = async (key) => JSON.parse((await mina.prints(new RegExp(`^\\{"${key}".*\\}$`, "m")))[0]);
 
       expect(await seen("registration")).toEqual({ registration: ["not-acceptable", "result"] });
       expect((await seen("contact")).contact).toEqual({
