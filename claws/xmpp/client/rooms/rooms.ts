@@ -85,7 +85,7 @@ export class Rooms implements RoomOwner {
 
   /**
    * The room in whose line a send stands. A presence does too, so that leaving follows the last message, unless the
-   * account is out of the room: then it may be the cure.
+   * set-up keeps the account out: then the presence may be the cure.
    */
   destinationOf({ packet, to }: Outgoing): string | undefined {
     const { head } = Payload.of(packet);
@@ -95,7 +95,7 @@ export class Rooms implements RoomOwner {
     const room = bareOf(address);
     if (head.kind !== "presence") return address === room ? room : undefined;
     const seat = this.#rooms.get(room)?.seat;
-    return seat && !seat.absence ? room : undefined;
+    return seat && !seat.absence?.setup ? room : undefined;
   }
 
   /** Takes a send that has to wait for a room, and returns its outcome. Returns `undefined` for any other. */
