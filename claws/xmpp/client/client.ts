@@ -1,8 +1,8 @@
-import { type Claw, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
+import { bareOf, type Claw, parseOptions, settingsOf } from "../../../src/claw-kit/index.js";
 import { establish } from "./establish.js";
 import { ClientLink } from "./link.js";
 import { Memory } from "./memory.js";
-import { clientOptions, type XmppClientOptions } from "./options.js";
+import { type ClientOptions, clientOptions, type XmppClientOptions } from "./options.js";
 import type { RosterItem } from "./roster.js";
 
 export interface XmppClient extends Claw {
@@ -23,8 +23,17 @@ export function xmppClient(input: XmppClientOptions): XmppClient {
     settings: settingsOf(options),
     roster: memory.roster.items,
     async open(host) {
-      const established = await establish(host, options, memory);
-      return new ClientLink(established, host, options, memory).begin(established.early);
+      const settings = host.checking ? forChecking(options) : options;
+      const established = await establish(host, settings, memory);
+      return new ClientLink(established, host, settings, memory).begin(established.early);
     },
   };
+}
+
+/**
+ * A check must leave no trace. With the resource it would log out the router that is running, with presence it would
+ * take the stored messages, and a managed session would outlive it.
+ */
+function forChecking(options: ClientOptions): ClientOptions {
+  return { ...options, jid: bareOf(options.jid), presence: false, streamManagement: false };
 }

@@ -81,8 +81,7 @@ async function logInAt(
   signal.addEventListener("abort", answered);
 
   const { limits } = host;
-  // A check that bound the resource would log out the router that is running.
-  const account = host.checking ? jid(options.jid).bare() : jid(options.jid);
+  const account = jid(options.jid);
   const dialler = new Dialler(options, signal);
   const stream = new XmppStream({ ...host, signal }, options);
   const early: Element[] = [];

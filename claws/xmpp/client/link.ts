@@ -8,7 +8,6 @@ import {
   iq,
   isStanzaKind,
   type LinkStatus,
-  normaliseJid,
   type Outgoing,
   Payload,
   PermanentError,
@@ -191,7 +190,7 @@ export class ClientLink extends XmppLink<ClientOptions> {
     const receipt = counted ? this.#ledger?.receive() : undefined;
     if (counted && !receipt) return;
     if ((this.options.roster && this.#takeRoster(element)) || this.#memory.rooms.take(element)) receipt?.ack();
-    else if (!this.host.checking) super.deliver(element, source, receipt);
+    else super.deliver(element, source, receipt);
   }
 
   /** A fresh session fetches its roster, and only then shows itself (RFC 6121 §2.2). */
@@ -203,12 +202,10 @@ export class ClientLink extends XmppLink<ClientOptions> {
       this.sendOwn(this.#rosterRequest);
       await this.#rosterCame.promise;
     }
-    // Presence makes the server hand over the messages that it has stored, which a check must not take.
-    const showsItself = options.presence && !host.checking;
-    if (showsItself) this.sendOwn(presence());
+    if (options.presence) this.sendOwn(presence());
     const joins = rooms.joinAll();
     // The changes to a roster that has a version come after the result, and so before this confirmation.
-    if (showsItself || joins || this.#rosterRequest.getChild("query")?.attrs.ver) await this.confirm();
+    if (options.presence || joins || this.#rosterRequest.getChild("query")?.attrs.ver) await this.confirm();
     if (host.checking) await rooms.verify();
     else this.#memory.ledger = this.#ledger;
   }
@@ -226,12 +223,8 @@ export class ClientLink extends XmppLink<ClientOptions> {
   }
 
   #takeRoster(stanza: Element): boolean {
-    const { id, from } = stanza.attrs;
-    if (
-      id === this.#rosterRequest.attrs.id &&
-      [undefined, this.#account, this.jid, domainOf(this.jid)].includes(normaliseJid(from))
-    ) {
-      this.#memory.roster.replace(stanza);
+    const { id } = stanza.attrs;
+    if (id === this.#rosterRequest.attrs.id && this.#memory.roster.takeAnswer(stanza, this.jid)) {
       this.#rosterCame.resolve();
       return true;
     }

@@ -1,4 +1,4 @@
-import { bareOf, type Element, iq, NS_ROSTER, normaliseJid, xml } from "../../../src/claw-kit/index.js";
+import { bareOf, domainOf, type Element, iq, NS_ROSTER, normaliseJid, xml } from "../../../src/claw-kit/index.js";
 
 const SUBSCRIPTIONS = ["none", "to", "from", "both"] as const;
 
@@ -24,11 +24,15 @@ export class Roster {
     return iq({ type: "get" }, xml("query", { xmlns: NS_ROSTER, ver: versioned && (this.#version ?? "") }));
   }
 
-  /** Takes the answer to `request`. An empty result says that the roster is as we know it, but for the pushes that follow. */
-  replace(result: Element): void {
-    if (result.attrs.type !== "result" || !result.getChild("query", NS_ROSTER)) return;
-    this.items.clear();
-    this.#apply(result);
+  /** Takes the answer to `request`. Returns false if it does not come from the account's own server. */
+  takeAnswer(answer: Element, own: string): boolean {
+    if (![undefined, bareOf(own), own, domainOf(own)].includes(normaliseJid(answer.attrs.from))) return false;
+    // An empty result says that the roster is as we know it, but for the pushes that follow.
+    if (answer.attrs.type === "result" && answer.getChild("query", NS_ROSTER)) {
+      this.items.clear();
+      this.#apply(answer);
+    }
+    return true;
   }
 
   /** True if the stanza was a push. Anyone can send one, so only the account's own counts (RFC 6121 §2.1.6). */

@@ -168,7 +168,11 @@ export abstract class XmppLink<Options extends StreamOptions = StreamOptions> im
   }
 
   protected report(incoming: Incoming & { readonly payload: Payload }): void {
-    this.host.receive(incoming);
+    const { head } = incoming.payload;
+    if (!this.host.checking) this.host.receive(incoming);
+    // No behaviour runs during a check, so the sender is told to try again.
+    else if (mayBounce(head) && !incoming.noBounce && !incoming.own)
+      this.sendOwn(bounce(head, new StanzaError("service-unavailable", { type: "wait" })));
   }
 
   /** Sends a stanza of the claw's own, with the same checks as any other. */

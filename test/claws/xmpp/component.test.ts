@@ -82,6 +82,16 @@ it("refuses a stanza above maxSendSize once, and sends the next", async () => {
   expect(peer.proxy.accepted).toBe(1);
 });
 
+it("bounces what arrives while it is only checked", async () => {
+  const peer = await componentPeer();
+  const claw = xmppComponent(peer.options);
+  const open = (host) => claw.open({ ...host, checking: true });
+  const { received } = await readyRouter({ claws: { xmpp: { ...claw, open } } });
+  peer.write('<message from="a@test" to="c.test"><body>hi</body></message>');
+  const answer = await until(() => peer.elements.find((element) => element.is("message")));
+  expect([answer.getChild("error").attrs.type, received()]).toEqual(["wait", []]);
+});
+
 it("masks secrets in the traffic log", async () => {
   const { router, logged } = await connected({ logTraffic: true });
   await router.send(message({ to: "a@test" }, "visible", xml("x", {}, xml("password", {}, "open sesame"))));

@@ -21,6 +21,12 @@ const answersAll = onReceived((event, ctx) => {
   if (bodyOf(event)) ctx.reply(message({ type: event.packet.xml.attrs.type }, `re: ${bodyOf(event)}`));
 });
 
+/** A client as `snatch check --connect` opens it. */
+function checking(options) {
+  const claw = xmppClient(options);
+  return { ...claw, open: (host) => claw.open({ ...host, checking: true }) };
+}
+
 /** A room with the settings, which admin has made and is in. */
 async function ownedRoom(server, settings = {}) {
   const room = newRoom();
@@ -204,16 +210,34 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
       await expect.poll(() => owner.heardFrom("bot")).toEqual(["before", "after"]);
     });
 
+    it.each([
+      ["WebSocket", "wss", "xmpp-websocket"],
+      ["BOSH", "https", "http-bind"],
+    ])("makes a room and speaks in it over %s", async (_, scheme, path) => {
+      const url = `${scheme}://localhost:${server.ports.https}/${path}`;
+      const { say, received } = await botIn(server, newRoom(), { url, host: undefined, port: undefined });
+      await say("hello");
+      expect(received().filter(({ packet }) => packet.xml.is("iq"))).toEqual([]);
+    });
+
+    it("stays in its room while a check enters and leaves under the same nickname", async () => {
+      const { room, owner } = await ownedRoom(server);
+      const { say, logged } = await botIn(server, room);
+      await say("before");
+      const check = await readyRouter({ claws: { xmpp: checking(botOn(server, { rooms: [`${room}/bot`] })) } });
+      await check.router.stop();
+      await say("after");
+      await expect.poll(() => owner.heardFrom("bot")).toEqual(["before", "after"]);
+      expect([logged.filter(({ level }) => level === "warn"), check.received()]).toEqual([[], []]);
+    });
+
     it("names a ban when it is only checked, and takes neither stored messages nor the resource", async () => {
       const { room, admin, owner } = await ownedRoom(server);
       const options = botOn(server, { jid: "omar@localhost/r", presence: false });
       const running = await readyRouter({ claws: { xmpp: xmppClient(options) } });
       admin.send(message({ to: "omar@localhost", type: "chat" }, "stored"));
       await owner.change({ jid: "omar@localhost", affiliation: "outcast" });
-      const claw = xmppClient({ ...options, presence: true, rooms: [`${room}/omar`] });
-      const check = testRouter({
-        claws: { xmpp: { ...claw, open: (host) => claw.open({ ...host, checking: true }) } },
-      });
+      const check = testRouter({ claws: { xmpp: checking({ ...options, presence: true, rooms: [`${room}/omar`] }) } });
       await expect(check.router.ready()).rejects.toThrow(/banned/);
       await running.router.send(presence());
       await expect.poll(() => running.received().map(bodyOf)).toContain("stored");

@@ -3,9 +3,7 @@ import {
   bareOf,
   deferred,
   type Element,
-  headOf,
   iq,
-  isAnswer,
   jid,
   NS_MUC,
   NS_PING,
@@ -130,9 +128,9 @@ export class Rooms implements RoomOwner {
 
   /** Sees each stanza that arrives. Returns true if it is no business of the behaviour's. */
   take(stanza: Element): boolean {
-    if (stanza.name === "iq" && isAnswer(headOf(stanza))) return this.#channel.takeAnswer(stanza);
-    if (this.#rooms.size === 0) return false;
     const { id, from, type } = stanza.attrs;
+    if (stanza.name === "iq" && (type === "result" || type === "error")) return this.#channel.takeAnswer(stanza);
+    if (this.#rooms.size === 0) return false;
     const { room: address, nick } = occupantOf(from);
     const room = this.#rooms.get(address);
     if (!room) return false;
