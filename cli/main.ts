@@ -9,6 +9,7 @@ import { runCommand } from "./commands/run.js";
 import { sendCommand } from "./commands/send.js";
 import { stubCommand } from "./commands/stub.js";
 import { testCommand } from "./commands/test.js";
+import { tryCommand } from "./commands/try.js";
 import { EXIT, report } from "./exit.js";
 
 const program = new Command("snatch")
@@ -22,6 +23,7 @@ const program = new Command("snatch")
 for (const addCommand of [
   runCommand,
   checkCommand,
+  tryCommand,
   newCommand,
   sendCommand,
   pubsubCommand,

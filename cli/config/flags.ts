@@ -8,9 +8,11 @@ export interface ConfigFlags {
 }
 
 export function withConfigFlags(command: Command): Command {
-  return command
-    .argument("[file]", "the config file, YAML or JSON", "snatch.yaml")
-    .option("--env-file <file>", "NAME=value lines for the variables that are not set already", collect);
+  return withEnvFileFlag(command.argument("[file]", "the config file, YAML or JSON", "snatch.yaml"));
+}
+
+export function withEnvFileFlag(command: Command): Command {
+  return command.option("--env-file <file>", "NAME=value lines for the variables that are not set already", collect);
 }
 
 /** The behaviour sees the variables too. From then on, paths are relative to the config file. */

@@ -27,7 +27,11 @@ export function checkValue(source: ConfigSource, schema: z.ZodType, value: unkno
     else if (issue.code === "unrecognized_keys") {
       for (const key of issue.keys)
         source.problem([...base, ...path, key], `unknown key; ${suggest(key, shape.keys)}`, "key");
-    } else source.problem([...base, ...path], describe(issue, given, shape));
+    } else {
+      const index: number | undefined = issue.code === "custom" ? issue.params?.index : undefined;
+      const at = index === undefined ? "value" : { value: String(given), index };
+      source.problem([...base, ...path], describe(issue, given, shape), at);
+    }
   };
   const { success, error } = schema.safeParse(value);
   for (const issue of error?.issues ?? []) record(issue, []);

@@ -1,5 +1,6 @@
 import { dirname, resolve } from "node:path";
-import { rules } from "../../src/bridge/rules.js";
+import { RuleSet } from "../../src/bridge/rule-set.js";
+import { behaviourOf } from "../../src/bridge/rules.js";
 import type { Behaviour } from "../../src/contract/behaviour.js";
 import type { Claw } from "../../src/contract/claw.js";
 import type { RouteStore } from "../../src/contract/route-store.js";
@@ -21,6 +22,7 @@ export interface Config {
   readonly behaviour: Behaviour;
   /** The behaviour's module, unless there are rules. */
   readonly module: string | undefined;
+  readonly ruleSet: RuleSet | undefined;
   readonly entries: Readonly<Record<string, ClawEntry>>;
   readonly args: unknown;
   readonly claws: Readonly<Record<string, Claw>>;
@@ -58,24 +60,31 @@ export async function loadConfig(file: string, env: Environment = process.env): 
     args,
     unmatched,
     maxHops,
+    expressionTimeout,
+    maxBodySize,
     admin,
     routeStore,
     ...settings
   } = config;
   let behaviour: Behaviour | undefined;
+  let ruleSet: RuleSet | undefined;
   if (module !== undefined && list !== undefined) {
     source.problem(["rules"], 'there is a "behaviour" too; keep one of them', "key");
   } else if (typeof module === "string") {
     behaviour = await loadBehaviour(resolve(folder, module)).catch(
       (error) => void source.problem(["behaviour"], messageOf(error)),
     );
-  } else if (sound && list !== undefined) behaviour = rules(list, { unmatched, maxHops });
-  else if (sound) source.problem([], 'nothing says what to do with messages; add "behaviour" or "rules"');
+  } else if (sound && list !== undefined) {
+    const formats = new Map(claws.map(([name, { claw }]) => [name, claw.format ?? "xml"]));
+    ruleSet = new RuleSet(list, { unmatched, maxHops, expressionTimeout, maxBodySize }, (name) => formats.get(name));
+    behaviour = behaviourOf(ruleSet);
+  } else if (sound) source.problem([], 'nothing says what to do with messages; add "behaviour" or "rules"');
 
   source.assertSound();
   return {
     folder,
     behaviour: behaviour as Behaviour,
+    ruleSet,
     args,
     module: module && resolve(folder, module),
     entries: Object.fromEntries(claws),

@@ -1,8 +1,12 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { readText } from "../../src/files/text-file.js";
 import { UsageError } from "../../src/files/usage-error.js";
+import { indexBeforeFilling, offsetInScalar } from "./position.js";
 
 export type Path = readonly PropertyKey[];
+
+/** Where at a path a problem is: at its key, its value, or one character of the value as that was read. */
+type Spot = "key" | "value" | { readonly value: string; readonly index: number };
 
 /** A value as YAML reads it, with the text that was written: `0123` is a number, but a secret needs its zero. */
 export class Written {
@@ -44,6 +48,7 @@ export class ConfigSource {
   /** Plain objects and lists, with a `Written` for each value. */
   readonly tree: unknown;
   readonly #file: string;
+  readonly #text: string;
   readonly #lines = new LineCounter();
   readonly #document: Document;
   readonly #problems: { readonly offset: number; readonly place?: string; readonly text: string }[] = [];
@@ -51,7 +56,8 @@ export class ConfigSource {
   /** Throws a `UsageError` if the file is not YAML. */
   constructor(file: string) {
     this.#file = file;
-    const text = hideBraces(readText(file));
+    this.#text = readText(file);
+    const text = hideBraces(this.#text);
     this.#document = parseDocument(text, { lineCounter: this.#lines, merge: true });
     for (const [pattern, message] of this.#document.errors.length > 0 ? SLIPS : []) {
       const offset = text.search(pattern);
@@ -74,7 +80,7 @@ export class ConfigSource {
   }
 
   /** Records a problem with the value at the path, or with its key. Only the first at each path is kept. */
-  problem(path: Path, message: string, at: "key" | "value" = "value"): void {
+  problem(path: Path, message: string, at: Spot = "value"): void {
     const place = path.map((step) => (typeof step === "number" ? `[${step}]` : `.${String(step)}`)).join("");
     if (place !== "" && this.#problems.some((problem) => problem.place === place)) return;
     const text = place === "" ? message : `${place.slice(1)}: ${message}`;
@@ -104,7 +110,7 @@ export class ConfigSource {
   }
 
   /** For a path that leads nowhere, the key of the last thing on it that is there. */
-  #offsetOf(path: Path, at: "key" | "value"): number {
+  #offsetOf(path: Path, at: Spot): number {
     let node: unknown = this.#document.contents;
     let keyOffset = 0;
     for (const step of path) {
@@ -117,6 +123,10 @@ export class ConfigSource {
       if (!isNode(start)) return keyOffset;
       keyOffset = start.range?.[0] ?? keyOffset;
     }
-    return at === "value" && isScalar(node) ? (node.range?.[0] ?? keyOffset) : keyOffset;
+    if (at === "key" || !isScalar(node) || !node.range) return keyOffset;
+    const [start, end] = node.range;
+    if (at === "value") return start;
+    const { text } = node.value as Written;
+    return start + offsetInScalar(this.#text.slice(start, end), text, indexBeforeFilling(text, at.value, at.index));
   }
 }

@@ -12,6 +12,7 @@ export function conditionOf(rule: ResolvedRule): Condition {
   const { namespace } = rule;
   const conditions = [
     rule.from && among(rule.from, ({ via }) => via.claw),
+    rule.exchange && atExchange(rule.exchange),
     rule.stanza && among(rule.stanza, kind),
     rule.type && among(rule.type, type),
     rule.sender && fitting(rule.sender, sender),
@@ -33,6 +34,11 @@ function fitting(patterns: readonly string[], read: Read): Condition {
     const jid = read(event);
     return jid !== undefined && matches(jid);
   };
+}
+
+function atExchange(patterns: readonly string[]): Condition {
+  const pieces = patterns.map((pattern) => pattern.split("*"));
+  return ({ via }) => pieces.some((pattern) => fits(via.exchange, pattern));
 }
 
 function withBody(wanted: NonNullable<ResolvedRule["body"]>): Condition {

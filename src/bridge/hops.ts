@@ -41,6 +41,11 @@ export class Hops {
     return Math.max(0, hops);
   }
 
+  /** Whether a stanza that is sent through the claw can come back without its count. */
+  watches(claw: string): boolean {
+    return this.#ownJids.has(claw);
+  }
+
   sent(event: ReceivedEvent, claw: string, hops: number): void {
     const to = this.#ownJids.has(claw) ? addressee(event) : undefined;
     if (to === undefined) return;

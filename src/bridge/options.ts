@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { jidPatternOption } from "../stanza/jid-options.js";
 import { oneOrMore } from "../support/parse-options.js";
+import { positiveDuration, sizeOption } from "../support/units.js";
 import { problemWith } from "./fields.js";
+import { mistakeIn } from "./mapping/mistakes.js";
 
 const template = z.string().superRefine((text, context) => {
   const message = problemWith(text);
@@ -15,6 +17,15 @@ const regex = z.string().refine((source) => {
     return false;
   }
 }, "expected a regular expression");
+
+/** The issue's `index` lets a config file point into the expression. */
+const expression = z
+  .string()
+  .min(1)
+  .superRefine((source, context) => {
+    const { message, index } = (source && mistakeIn(source)) || {};
+    if (message) context.addIssue({ code: "custom", message, params: { index } });
+  });
 
 const TYPES = [
   ...["chat", "groupchat", "headline", "normal", "error"],
@@ -31,6 +42,7 @@ const target = z.strictObject({
 const rule = z
   .strictObject({
     from: oneOrMore(z.string()).optional().describe("The claw that the message came through"),
+    exchange: oneOrMore(z.string()).optional().describe("Its path, queue, topic or stream; * stands for any text"),
     stanza: oneOrMore(z.enum(["message", "presence", "iq", "none"]))
       .optional()
       .describe("Its kind; none for what is no stanza"),
@@ -43,6 +55,8 @@ const rule = z
       .union([z.string(), z.strictObject({ regex })])
       .optional()
       .describe("Its whole body, with * for any text; or { regex }"),
+    when: expression.optional().describe("A JSONata expression over json, text and via, that must be true"),
+    map: expression.optional().describe("A JSONata expression, in quotes, that builds the messages to send"),
     to: oneOrMore(z.union([z.string(), target]))
       .optional()
       .describe("The claw or claws that it is sent through"),
@@ -51,15 +65,22 @@ const rule = z
     keepHeaders: z.boolean().default(false).describe("Send the message's headers on with it"),
   })
   .refine(({ to, drop }) => drop !== Boolean(to?.length), 'a rule needs either "to" or "drop: true"')
-  .refine((given) => !(given.drop && given.continue), { path: ["continue"], error: "a dropped message cannot go on" });
+  .refine((given) => !(given.drop && given.continue), { path: ["continue"], error: "a dropped message cannot go on" })
+  .refine((given) => !(given.drop && given.map), { path: ["map"], error: "a dropped message needs no map" });
 
 export const ruleList = z.array(rule).min(1);
 
 export const ruleSettings = z.strictObject({
   unmatched: z.enum(["reject", "drop"]).default("reject").describe("What becomes of a message that no rule matches"),
   maxHops: z.int().min(1).default(8).describe("How often rules may send one message on, before it counts as circling"),
+  expressionTimeout: positiveDuration.prefault("1s").describe('How long a "when" or a "map" may run on one message'),
+  maxBodySize: sizeOption
+    .refine((size) => size >= 32, "expected at least 32 bytes")
+    .prefault("16KiB")
+    .describe('The size at which a body that "map" has built is cut'),
 });
 
 export type Rule = z.input<typeof rule>;
 export type ResolvedRule = z.output<typeof rule>;
 export type RuleSettings = z.input<typeof ruleSettings>;
+export type ResolvedRuleSettings = z.output<typeof ruleSettings>;

@@ -1,70 +1,66 @@
-import type { Behaviour } from "../contract/behaviour.js";
+import type { Behaviour, Context } from "../contract/behaviour.js";
 import { PermanentError } from "../contract/errors.js";
 import type { ReceivedEvent } from "../contract/events.js";
-import { STATUS_HEADER } from "../http/headers.js";
 import { StanzaError } from "../stanza/stanza-error.js";
-import { parseOptions } from "../support/parse-options.js";
-import { conditionOf } from "./conditions.js";
-import { kind } from "./fields.js";
 import { Hops } from "./hops.js";
-import { type Rule, type RuleSettings, ruleList, ruleSettings } from "./options.js";
-import { type Send, type SendsFor, sendsOf } from "./sends.js";
+import { stanzaIn } from "./mapping/mapped.js";
+import type { Rule, RuleSettings } from "./options.js";
+import { isMereResponse, type Match, RuleSet } from "./rule-set.js";
 
 /**
- * A behaviour that sends messages on, unchanged, as the first rule that matches says.
+ * A behaviour that sends messages on as the first rule that matches says: unchanged, or as its `map` builds them.
  * @example rules([{ from: "xmpp", stanza: "message", to: "queue" }, { from: "queue", to: "xmpp" }])
+ * @example rules([{ from: "xmpp", when: "$exists(json.body)", map: '{ "text": json.body }', to: "hook" }])
  */
 export function rules(input: readonly Rule[], settings: RuleSettings = {}): Behaviour<unknown> {
-  const list = parseOptions(ruleList, input, "rules").map((rule) => ({
-    rule,
-    holds: conditionOf(rule),
-    sendsFor: sendsOf(rule),
-  }));
-  const { unmatched, maxHops } = parseOptions(ruleSettings, settings, "rules");
+  return behaviourOf(new RuleSet(input, settings, () => undefined));
+}
 
-  function matching(event: ReceivedEvent): SendsFor[] {
-    const found: SendsFor[] = [];
-    for (const { rule, holds, sendsFor } of list) {
-      if (!holds(event) || (isMereResponse(event) && !rule.stanza)) continue;
-      found.push(sendsFor);
-      if (!rule.continue) break;
+export function behaviourOf(ruleSet: RuleSet): Behaviour<unknown> {
+  const { unmatched, maxHops } = ruleSet.settings;
+
+  function act(found: readonly Match[], event: ReceivedEvent, hops: Hops, ctx: Context): void {
+    if (found.length === 0) {
+      if (isMereResponse(event)) return;
+      ctx.handling?.count("unmatched");
+      if (unmatched === "reject")
+        throw new StanzaError("service-unavailable", { text: "No rule matches this message" });
     }
-    return found;
+    const count = hops.of(event) + 1;
+    let sent = false;
+    // Every send is worked out before the first is made, since a template may refuse the message.
+    if (found.length > 1) for (const { sendsFor } of found) sendsFor(event, count);
+    for (const { sendsFor, mapped } of found) {
+      if (mapped?.length === 0) continue;
+      for (const send of sendsFor(event, count)) {
+        if (count > maxHops) throw new PermanentError(`the message circles: rules have sent it on ${maxHops} times`);
+        sent = true;
+        if (!mapped) {
+          hops.sent(event, send.claw, count);
+          ctx.send(event.packet, send);
+          continue;
+        }
+        for (const message of mapped) {
+          const packet = hops.watches(send.claw) && stanzaIn(message.text);
+          if (packet) hops.sent({ ...event, packet }, send.claw, count);
+          ctx.send(message.text, ruleSet.optionsFor(message, send));
+        }
+      }
+    }
+    if (!sent) ctx.handling?.count("dropped");
   }
 
   const behaviour: Behaviour<Hops> = {
     init: () => new Hops(),
-    handle(event, hops, ctx): void {
+    handle(event, hops, ctx): Promise<void> | void {
       if (event.type === "connected") hops.connected(event);
       if (event.type !== "received") return;
-      if (event.forAsker) {
-        // The answer to an iq that was passed on needs no rule: it goes back the way the iq came.
-        ctx.send(event.packet);
-        return;
-      }
-      const found = matching(event);
-      if (found.length === 0) {
-        if (isMereResponse(event)) return;
-        ctx.handling?.count("unmatched");
-        if (unmatched === "reject")
-          throw new StanzaError("service-unavailable", { text: "No rule matches this message" });
-      }
-      const count = hops.of(event) + 1;
-      let sends: readonly Send[] = [];
-      for (const sendsFor of found)
-        sends = sends.length > 0 ? sends.concat(sendsFor(event, count)) : sendsFor(event, count);
-      if (sends.length === 0) ctx.handling?.count("dropped");
-      else if (count > maxHops) throw new PermanentError(`the message circles: rules have sent it on ${maxHops} times`);
-      for (const send of sends) {
-        hops.sent(event, send.claw, count);
-        ctx.send(event.packet, send);
-      }
+      // The answer to an iq that was passed on needs no rule: it goes back the way the iq came.
+      if (event.forAsker) return ctx.send(event.packet);
+      const found = ruleSet.match(event);
+      if (Array.isArray(found)) return act(found, event, hops, ctx);
+      return found.then((matches) => act(matches, event, hops, ctx));
     },
   };
   return behaviour as Behaviour<unknown>;
-}
-
-/** A webhook's "OK" is no message to pass on, unless a rule asks for it by `stanza: none`. */
-function isMereResponse(event: ReceivedEvent): boolean {
-  return event.via.headers?.[STATUS_HEADER] !== undefined && kind(event) === "none";
 }

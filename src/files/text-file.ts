@@ -11,8 +11,16 @@ const CAUSES: Readonly<Record<string, string>> = {
 
 /** Reads a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
 export function readText(path: string): string {
+  return read(path, (bytes) => toUtf8(bytes).toString().replace(/\r\n?/g, "\n"));
+}
+
+export function readBytes(path: string): Buffer {
+  return read(path, (bytes) => bytes);
+}
+
+function read<Content>(path: string, decode: (bytes: Buffer) => Content): Content {
   try {
-    return toUtf8(readFileSync(path)).toString().replace(/\r\n?/g, "\n");
+    return decode(readFileSync(path));
   } catch (cause) {
     const reason = CAUSES[String((cause as NodeJS.ErrnoException).code)] ?? messageOf(cause);
     throw new UsageError(`cannot read ${path}: ${reason.replace(", or declare its encoding", "")}`, { cause });

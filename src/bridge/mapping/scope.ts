@@ -1,0 +1,73 @@
+import { Payload } from "../../claw-kit/payload.js";
+import type { ReceivedEvent, Via } from "../../contract/events.js";
+import type { Packet } from "../../contract/packet.js";
+import { toJson } from "../../stanza/json.js";
+import { messageOf } from "../../support/thrown.js";
+import { charsetOf, toUtf8 } from "../../xml/encoding.js";
+
+/** What an expression sees of a message. */
+export interface Scope {
+  /** A stanza's JSON form, a form's fields, or the parsed text. Reading it throws if the text only claims to be JSON. */
+  readonly json: unknown;
+  readonly text: string;
+  readonly via: Via;
+}
+
+/** Only a multipart form makes it wait. */
+export async function scopeOf({ packet, via }: ReceivedEvent): Promise<Scope> {
+  const contentType = via.headers?.["content-type"]?.toString() ?? "";
+  const { xml } = packet;
+  if (xml) return { json: toJson(xml), text: packet.text, via };
+
+  const text = textOf(packet, contentType);
+  if (/^multipart\/form-data/i.test(contentType))
+    return { json: await multipartFields(packet, contentType), text, via };
+  // curl calls every body a form, unless it is told otherwise.
+  const isForm = /urlencoded/i.test(contentType) && !/^\s*[{[]/.test(text);
+  if (isForm) return { json: fieldsOf(new URLSearchParams(text.trim())), text, via };
+  try {
+    return { json: parseLeniently(text), text, via };
+  } catch (error) {
+    if (!/json/i.test(contentType)) return { json: undefined, text, via };
+    return {
+      get json(): never {
+        throw new Error(`its body is not JSON (${messageOf(error)})`);
+      },
+      text,
+      via,
+    };
+  }
+}
+
+/** Scripts paste a program's output into a JSON string, with the control characters that JSON forbids there. */
+export function parseLeniently(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    const escaped = (literal: string): string => literal.replace(/\p{Cc}/gu, (one) => JSON.stringify(one).slice(1, -1));
+    return JSON.parse(text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"?/gs, escaped));
+  }
+}
+
+/** Bytes that fit no encoding become U+FFFD, so that the rest of the text is not lost. */
+function textOf(packet: Packet, contentType: string): string {
+  try {
+    return toUtf8(Payload.of(packet).bytes, charsetOf(contentType)).toString();
+  } catch {
+    return packet.text;
+  }
+}
+
+/** A field that is repeated gives a list. Files are left out. */
+function fieldsOf(entries: Iterable<[string, unknown]>): Record<string, string | string[]> {
+  const fields = new Map<string, string[]>();
+  for (const [name, value] of entries) {
+    if (typeof value === "string" && !fields.get(name)?.push(value)) fields.set(name, [value]);
+  }
+  return Object.fromEntries([...fields].map(([name, all]) => [name, all.length > 1 ? all : (all[0] as string)]));
+}
+
+function multipartFields({ bytes }: Packet, contentType: string): Promise<unknown> {
+  const form = new Response(bytes, { headers: { "content-type": contentType } }).formData();
+  return form.then(fieldsOf, () => undefined);
+}

@@ -1,0 +1,25 @@
+import { shorten } from "../../support/shorten.js";
+
+// biome-ignore-start lint/suspicious/noControlCharactersInRegex: these are what is removed
+/** A terminal's control sequences (ECMA-48): colours and cursor moves, titles and links, and character sets. */
+const TERMINAL_CODES = /(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[()][0-B]/g;
+/** What XML 1.0 §2.2 forbids. With the `u` flag, a surrogate matches only if it is not half of a pair. */
+const FORBIDDEN = /[\0-\x08\v\f\x0e-\x1f\uD800-\uDFFF\uFFFE\uFFFF]/gu;
+// biome-ignore-end lint/suspicious/noControlCharactersInRegex: as above
+
+const CUT_MARK = " […cut]";
+
+/** The most bytes that writing one character in XML can add, as in `&amp;`. */
+const ESCAPE_COST = 4;
+
+/** Makes a program's output fit to be read, and to be carried in XML. */
+export function cleanText(text: string): string {
+  return text.replace(TERMINAL_CODES, "").replace(FORBIDDEN, "\uFFFD");
+}
+
+/** Cuts text so that it has at most `limit` bytes when it is written in XML, and marks the cut. */
+export function cutText(text: string, limit: number): string {
+  const sizeOf = (part: string): number =>
+    Buffer.byteLength(part) + ESCAPE_COST * (part.match(/[&<>\r]/g)?.length ?? 0);
+  return shorten(text, limit, CUT_MARK, sizeOf);
+}

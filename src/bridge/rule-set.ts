@@ -1,0 +1,104 @@
+import type { ReceivedEvent } from "../contract/events.js";
+import type { Format } from "../contract/packet.js";
+import { STATUS_HEADER } from "../http/headers.js";
+import { parseOptions } from "../support/parse-options.js";
+import { conditionOf } from "./conditions.js";
+import { kind } from "./fields.js";
+import { Expression } from "./mapping/expression.js";
+import { type Mapped, mappedFrom } from "./mapping/mapped.js";
+import { type Scope, scopeOf } from "./mapping/scope.js";
+import {
+  type ResolvedRule,
+  type ResolvedRuleSettings,
+  type Rule,
+  type RuleSettings,
+  ruleList,
+  ruleSettings,
+} from "./options.js";
+import { type Send, type SendsFor, sendsOf } from "./sends.js";
+
+/** A rule that holds for a message. */
+export interface Match {
+  /** Its place in the list, from 0. */
+  readonly index: number;
+  readonly sendsFor: SendsFor;
+  /** What its `map` has built. Without one, the message goes on unchanged. */
+  readonly mapped?: readonly Mapped[];
+}
+
+interface CompiledRule extends Match {
+  readonly rule: ResolvedRule;
+  readonly holds: (event: ReceivedEvent) => boolean;
+  readonly when: ((scope: Scope) => Promise<boolean>) | undefined;
+  readonly map: ((scope: Scope) => Promise<Mapped[]>) | undefined;
+}
+
+/** Says which rules hold for a message, and what they make of it. It sends nothing and keeps no state. */
+export class RuleSet {
+  readonly settings: ResolvedRuleSettings;
+  readonly #rules: readonly CompiledRule[];
+  readonly #formatOf: (claw: string) => Format | undefined;
+
+  /** `formatOf` gives `undefined` for a claw whose format is not known. Throws an `OptionsError`. */
+  constructor(input: readonly Rule[], settings: RuleSettings, formatOf: (claw: string) => Format | undefined) {
+    const list = parseOptions(ruleList, input, "rules");
+    this.settings = parseOptions(ruleSettings, settings, "rules");
+    this.#formatOf = formatOf;
+    this.#rules = list.map((rule, index) => this.#compile(rule, index));
+  }
+
+  /** Returns a promise only once it meets an expression, so that other rules cost no wait. */
+  match(event: ReceivedEvent): Match[] | Promise<Match[]> {
+    const found: Match[] = [];
+    for (const compiled of this.#rules) {
+      if (!concerns(compiled, event)) continue;
+      if (compiled.when || compiled.map) return this.#matchFrom(compiled.index, event, found);
+      found.push(compiled);
+      if (!compiled.rule.continue) break;
+    }
+    return found;
+  }
+
+  /** A claw for stanzas writes them in its own format, and so states their type itself. */
+  optionsFor({ contentType }: Mapped, send: Send): Send {
+    const isRaw = this.#formatOf(send.claw) === "raw" || !contentType.includes("json");
+    return isRaw ? { ...send, headers: { ...send.headers, "content-type": contentType } } : send;
+  }
+
+  async #matchFrom(start: number, event: ReceivedEvent, found: Match[]): Promise<Match[]> {
+    const scope = await scopeOf(event);
+    for (const compiled of this.#rules.slice(start)) {
+      const { index, sendsFor, when, map, rule } = compiled;
+      if (!concerns(compiled, event) || (when && !(await when(scope)))) continue;
+      found.push(map ? { index, sendsFor, mapped: await map(scope) } : compiled);
+      if (!rule.continue) break;
+    }
+    return found;
+  }
+
+  #compile(rule: ResolvedRule, index: number): CompiledRule {
+    const { expressionTimeout, maxBodySize } = this.settings;
+    const formats = (rule.to ?? []).map((target) => this.#formatOf(typeof target === "string" ? target : target.claw));
+    const compile = (key: string, source: string): Expression =>
+      new Expression(source, `"${key}" of rule ${index + 1}`, expressionTimeout);
+    const when = rule.when === undefined ? undefined : compile("when", `$boolean((${rule.when}))`);
+    const map = rule.map === undefined ? undefined : compile("map", rule.map);
+    return {
+      index,
+      rule,
+      holds: conditionOf(rule),
+      sendsFor: sendsOf(rule),
+      when: when && ((scope) => when.evaluate(scope, Boolean)),
+      map: map && ((scope) => map.evaluate(scope, (result) => mappedFrom(result, formats, maxBodySize))),
+    };
+  }
+}
+
+function concerns({ rule, holds }: CompiledRule, event: ReceivedEvent): boolean {
+  return holds(event) && (rule.stanza !== undefined || !isMereResponse(event));
+}
+
+/** A webhook's "OK" is no message to pass on, unless a rule asks for it by `stanza: none`. */
+export function isMereResponse(event: ReceivedEvent): boolean {
+  return event.via.headers?.[STATUS_HEADER] !== undefined && kind(event) === "none";
+}
