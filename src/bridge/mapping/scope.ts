@@ -68,6 +68,6 @@ function fieldsOf(entries: Iterable<[string, unknown]>): Record<string, string |
 }
 
 function multipartFields({ bytes }: Packet, contentType: string): Promise<unknown> {
-  const form = new Response(bytes, { headers: { "content-type": contentType } }).formData();
+  const form = new Response(new Uint8Array(bytes), { headers: { "content-type": contentType } }).formData();
   return form.then(fieldsOf, () => undefined);
 }
