@@ -69,8 +69,8 @@ function packetOf({ name, bytes }: Sample, { claw }: ClawEntry, headers: Record<
   } catch (cause) {
     const cure =
       cause instanceof EncodingError ? ', as with -H "content-type: application/json; charset=windows-1252"' : "";
-    const problem = cause instanceof SyntaxError ? "is not JSON" : `cannot be read as format ${claw.format ?? "xml"}`;
-    throw new UsageError(`${name} ${problem}: ${messageOf(cause)}${cure}`, { cause });
+    const problem = cause instanceof SyntaxError ? "is not JSON" : `cannot be read by this ${claw.type} claw`;
+    throw new UsageError(`${name} ${problem}: ${messageOf(cause).replace(/\s+/g, " ")}${cure}`, { cause });
   }
 }
 

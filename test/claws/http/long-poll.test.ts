@@ -3,6 +3,7 @@ import { get } from "node:http";
 import fc from "fast-check";
 import { message, rules } from "snatch-router";
 import { longPoll, rest } from "snatch-router/http";
+import { conformanceSuite } from "snatch-router/testing";
 import { describe, expect, it } from "vitest";
 import { FrameReader } from "../../../claws/http/long-poll/frames.js";
 import { freePort } from "../../servers/daemon.js";
@@ -10,7 +11,7 @@ import { proxyTo } from "../../servers/proxy.js";
 import { itConforms } from "../../support/conformance.js";
 import { testDesk } from "../../support/desk.js";
 import { bodyOf, chat, fakeClaw } from "../../support/fake-claw.js";
-import { bearer, call, webServer } from "../../support/http.js";
+import { bearer, call, troubledServer, webServer } from "../../support/http.js";
 import { readyRouter } from "../../support/router.js";
 
 const MINA = "mina@chat.test/phone";
@@ -116,6 +117,24 @@ describe("the long-poll client conforms", () => {
       };
     },
   });
+});
+
+describe("the long-poll client outlasts a server in trouble", () => {
+  const cases = conformanceSuite({
+    guarantees: { redelivers: false, confirms: true, ordered: true },
+    troubles: ["down", "slow", "rate-limit", "login"],
+    async setUp({ format, settings }) {
+      const emptyPoll = JSON.stringify({ cursor: "c.0", format, messages: [] });
+      const server = await troubledServer(({ method }, response) => response.end(method === "GET" ? emptyPoll : ""));
+      return {
+        claw: longPoll({ url: server.url, format, ...settings }),
+        sent: () => server.taken.filter(({ method }) => method === "POST"),
+        cause: server.cause,
+      };
+    },
+  });
+  for (const { name, run } of cases.filter(({ name }) => name.includes("backlog")))
+    it(name, () => expect(run()).resolves.toBeUndefined());
 });
 
 describe("as a server", () => {

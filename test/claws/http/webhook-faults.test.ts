@@ -6,6 +6,7 @@ import { rest } from "snatch-router/http";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { probe } from "../../../cli/probe.js";
 import { freePort } from "../../servers/daemon.js";
+import { proxyTo } from "../../servers/proxy.js";
 import { chat, fakeClaw } from "../../support/fake-claw.js";
 import { call, webServer } from "../../support/http.js";
 import { readyRouter } from "../../support/router.js";
@@ -85,6 +86,15 @@ describe("trouble at the webhook empties no queue", () => {
     await failedOften(16);
     hook.answer = status(204);
     expect(await deadAfter(40)).toEqual([]);
+  });
+
+  it("holds them while a TLS handshake never ends", async () => {
+    const proxy = Object.assign(await proxyTo((await webServer()).port), { stalled: true });
+    const url = `https://127.0.0.1:${proxy.port}`;
+    const { fill, failedOften, queue, now } = await queueToHook(undefined, { url, timeout: 400, idempotent: false });
+    fill(2);
+    await failedOften(2);
+    expect([queue.history, now().blocked]).toEqual([[], expect.stringMatching(/cannot be reached/)]);
   });
 
   it("repeats no POST with idempotent: false, and still holds those that have not left", async () => {
