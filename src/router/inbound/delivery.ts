@@ -147,6 +147,7 @@ export class Delivery implements Sender, Handling {
   /** The handler has failed. Returns true if it may run again. A `blameless` failure uses up no attempt. */
   attemptFailed(error: Error, blameless: boolean): boolean {
     this.#judgeRoute(false);
+    if (this.#comesAgain(this.#failure)) return true;
     if (!this.durable || this.#failure) return false;
     const hopeless = error instanceof StanzaError || error instanceof PermanentError;
     return blameless || (!hopeless && ++this.#failedAttempts < this.#parts.attempts);
@@ -227,12 +228,20 @@ export class Delivery implements Sender, Handling {
     const failure = this.#failure;
     if (!failure) {
       if (this.#unconfirmed === 0) this.#acknowledge();
-    } else if (this.durable && stallBehind(failure) && !this.superseded) this.#keepUnsettled();
-    else if (this.superseded && (failure instanceof LinkError || stallBehind(failure))) this.#abandon();
+    } else if (this.#comesAgain(failure)) this.#abandon();
+    else if (this.durable && stallBehind(failure)) this.#keepUnsettled();
     else {
       if (!this.#senderTold) this.#tellSender(answerTo(failure));
       if (this.#unconfirmed === 0 && this.#stage === "handled") void this.#reject(failure);
     }
+  }
+
+  /** Whether the failure does not count, because the source has taken the message back or a stop has caused it. */
+  #comesAgain(failure: Error | undefined): boolean {
+    if (this.obsolete) return true;
+    return (
+      this.superseded && failure !== undefined && (failure instanceof LinkError || stallBehind(failure) !== undefined)
+    );
   }
 
   /** An open iq always gets the error. Other stanzas get it where their claw has no better way. */

@@ -200,7 +200,7 @@ export class Port {
   /** The error for those who needed a claw that has failed. */
   failure(): PermanentError {
     const message = `the claw "${this.claw.name}" has failed: ${messageOf(this.error)}`;
-    return causedByStall(new PermanentError(message, { cause: this.error }), this.outbox);
+    return new PermanentError(message, { cause: this.error });
   }
 
   #stopped(): void {

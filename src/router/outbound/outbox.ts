@@ -8,6 +8,7 @@ import type { NamedClaw } from "../links/named-claw.js";
 import { Capacity } from "./capacity.js";
 import { Holds } from "./holds.js";
 import { bySequence, type Letter } from "./letter.js";
+import { causedByStall } from "./stall.js";
 import { Unconfirmed } from "./unconfirmed.js";
 
 const NEEDLESS = new LinkError("the send was withdrawn");
@@ -140,7 +141,7 @@ export class Outbox {
    * sources are then paused, where failing them would drain a whole queue into its dead letters.
    */
   close(reason: Error, keepsDurable: boolean): void {
-    this.#closed = { reason, keepsDurable };
+    this.#closed = { reason: causedByStall(reason, this), keepsDurable };
     this.#link = undefined;
     for (const timer of this.#retryTimers.values()) clearTimeout(timer);
     this.#returned = [
