@@ -5,12 +5,16 @@ export {
   type ActorInfo,
   type Behaviour,
   type Context,
+  type Durable,
   defineBehaviour,
   type Handling,
+  type RefusedEvent,
   type RequestOptions,
   type Sendable,
   type SendOptions,
   type StopReason,
+  type TimerEvent,
+  type ToldEvent,
 } from "./contract/behaviour.js";
 export type { Claw, ClawHost, Failure, Guarantees, Incoming, Link, Outgoing, Receipt } from "./contract/claw.js";
 export type { ClawSettings } from "./contract/claw-settings.js";

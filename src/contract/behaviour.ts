@@ -56,6 +56,18 @@ export interface Context {
   reply(data: Sendable): void;
   /** Resolves with the result. Rejects with a `StanzaError`, a `TimeoutError` or a `LinkError`. */
   request(iq: Sendable, options?: RequestOptions): Promise<Element>;
+  /**
+   * Has the behaviour's `timer` called for this actor, after a duration or at a date. The same name replaces it.
+   * @example ctx.schedule("remind", "10m", { to: event.via.jid })
+   */
+  schedule(name: string, when: Duration | Date, data?: unknown): void;
+  cancel(name: string): void;
+  /** Has the behaviour's `told` called for the actor with that key. `undefined` is the main actor. */
+  tell(key: string | undefined, data?: unknown): void;
+  /** Deletes this actor's state and timers when the handler returns. Its next event finds it new. */
+  forget(): void;
+  /** This actor's key from `actorPer`; `undefined` for the main actor. */
+  readonly key: string | undefined;
   /** Says that this iq will be answered after the handler has returned. */
   defer(): void;
   /** Stops the router, once running work has finished. */
@@ -79,15 +91,53 @@ export interface ActorInfo {
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler with no `return` keeps the state
 type Next<State> = State | void;
 
+type Step<State> = Next<NoInfer<State>> | Promise<Next<NoInfer<State>>>;
+
+export interface TimerEvent {
+  readonly name: string;
+  readonly data: unknown;
+}
+
+export interface ToldEvent {
+  readonly data: unknown;
+  /** The key of the actor that told it; `undefined` for the main actor and for `router.tell`. */
+  readonly from: string | undefined;
+}
+
+export interface RefusedEvent {
+  readonly packet: Packet;
+  readonly reason: string;
+}
+
+/** How a behaviour's actors are kept in the router's `store`. */
+export interface Durable<State = unknown> {
+  /** Of the state's shape; 1 if left out. State of a newer version is never overwritten. */
+  readonly version?: number;
+  /** Turns the state of an older version into today's, when its actor is next used. */
+  migrate?(state: unknown, fromVersion: number): NoInfer<State> | Promise<NoInfer<State>>;
+  /** An actor that has had no event for this long, and has no timer, is deleted. */
+  readonly expiry?: Duration;
+  /** With `false`, only the sends are stored, and the behaviour also runs with no store. */
+  readonly state?: boolean;
+}
+
 /** What a router does with its events. Each actor takes one event at a time, in order. */
 export interface Behaviour<State = unknown, Args = unknown> {
   /** Gives an actor its first state. If it throws for the main actor, the router does not start. */
   init?(args: Args, actor: ActorInfo): State | Promise<State>;
   /** Returns the next state, or nothing to keep it. */
-  handle(event: RouterEvent, state: State, ctx: Context): Next<NoInfer<State>> | Promise<Next<NoInfer<State>>>;
+  handle(event: RouterEvent, state: State, ctx: Context): Step<State>;
+  /** Like `handle`, for a timer that `ctx.schedule` has set. */
+  timer?(timer: TimerEvent, state: State, ctx: Context): Step<State>;
+  /** Like `handle`, for what `ctx.tell` or `router.tell` has sent to this actor. */
+  told?(told: ToldEvent, state: State, ctx: Context): Step<State>;
+  /** Like `handle`, for a committed send of this durable actor that was refused for good. */
+  refused?(refused: RefusedEvent, state: State, ctx: Context): Step<State>;
   terminate?(reason: StopReason, state: State): void | Promise<void>;
   /** One actor, with its own state, for each key. Events with no key go to the main actor. */
   actorPer?(event: RouterEvent): string | undefined;
+  /** Saves each turn's state, timers, tells and sends in one transaction. */
+  readonly durable?: Durable<State>;
 }
 
 /**

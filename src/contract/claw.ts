@@ -47,6 +47,8 @@ export interface ClawHost {
    * once the other claws have had their first attempt. Return from `open` without waiting for it, and consume after it.
    */
   readonly mayConsume?: Promise<void>;
+  /** One JSON value that outlives the process, such as a session to resume. Only with a store that is not shared. */
+  readonly memory?: { load(): Promise<unknown>; save(value: unknown): Promise<void> } | undefined;
   /** Reports a message. May be called before `open` has resolved, and for a short while after `pause`. */
   receive(incoming: Incoming): void;
   /**

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { jidOption } from "../stanza/jid-options.js";
-import { positiveDuration } from "../support/units.js";
+import { longDuration, positiveDuration, sizeOption } from "../support/units.js";
 
 /** The router's options that are plain data, and so can also stand in a config file. */
 export const routerSettings = z.strictObject({
@@ -25,6 +25,8 @@ export const routerSettings = z.strictObject({
     .union([z.literal(false), positiveDuration])
     .prefault("60s")
     .describe("When a deferred or forwarded iq is answered with remote-server-timeout; false for never"),
+  maxStateSize: sizeOption.prefault("1MiB").describe("The most JSON that a durable actor's state and timers may take"),
+  rememberFor: longDuration.prefault("1d").describe("How long a durable behaviour recognises a message's repeat"),
   stopTimeout: positiveDuration.prefault("10s").describe("How long stopping may take in all"),
 });
 

@@ -7,6 +7,7 @@ import type { Claw } from "./claw.js";
 import type { RouteStore } from "./route-store.js";
 import type { RouterSettings } from "./router-settings.js";
 import type { RouterStatus } from "./status.js";
+import type { Store } from "./store.js";
 
 export type RouterOptions<State = unknown, Args = unknown> = RouterSettings & {
   readonly behaviour: Behaviour<State, Args>;
@@ -16,6 +17,8 @@ export type RouterOptions<State = unknown, Args = unknown> = RouterSettings & {
   readonly log?: Logger;
   /** Shares learned routes with other processes, and with later runs. */
   readonly routeStore?: RouteStore;
+  /** Keeps a durable behaviour's actors, or the sends of `rules`. Get one from `snatch-router/store`. */
+  readonly store?: Store;
 } & (undefined extends Args ? { readonly args?: NoInfer<Args> } : { readonly args: NoInfer<Args> });
 
 export interface Router {
@@ -27,6 +30,8 @@ export interface Router {
   send(data: Sendable, to?: string | Jid | (SendOptions & { readonly timeout?: Duration })): Promise<void>;
   /** Resolves with the result. Rejects with a `StanzaError`, a `TimeoutError` or a `LinkError`. */
   request(iq: Sendable, options?: RequestOptions): Promise<Element>;
+  /** Has the behaviour's `told` called for the actor with that key. If it is durable, this resolves once that is stored. */
+  tell(key: string | undefined, data?: unknown): Promise<void>;
   status(): RouterStatus;
   /**
    * Finishes running work and closes, within `stopTimeout`. Safe at any moment and any number of times.

@@ -51,10 +51,12 @@ export interface ClawStatus extends Readonly<ClawCounters>, LinkStatus {
 
 export interface RouterStatus {
   readonly state: "idle" | "running" | "stopping" | "stopped";
-  /** Whether it is running and every claw is up. A route store need not be. */
+  /** Whether it is running and every claw is up, and its store works. A route store need not be. */
   readonly ready: boolean;
   readonly claws: Readonly<Record<string, ClawStatus>>;
   /** Requests that wait for their answers. */
   readonly requests: number;
   readonly actors: number;
+  /** Only with a store. `error` says why nothing can be committed for now. */
+  readonly store?: { readonly type: string; readonly error?: string };
 }

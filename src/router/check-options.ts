@@ -1,12 +1,15 @@
-import { isBehaviour } from "../contract/behaviour.js";
+import { z } from "zod";
+import { type Behaviour, type Durable, isBehaviour } from "../contract/behaviour.js";
 import type { RouterOptions } from "../contract/router.js";
 import { type ResolvedRouterSettings, routerSettings } from "../contract/router-settings.js";
 import { OptionsError, parseOptions } from "../support/parse-options.js";
+import { longDuration } from "../support/units.js";
+import type { DurableSettings } from "./durable/durable-actor.js";
 import { RELAY } from "./routing/relay.js";
 
 /** Checks the options of `createRouter`, and returns the plain settings among them with their defaults. */
 export function checkOptions(options: RouterOptions): ResolvedRouterSettings {
-  const { behaviour, args: _args, claws, log: _log, routeStore, ...rest } = options;
+  const { behaviour, args: _args, claws, log: _log, routeStore, store, ...rest } = options;
   const settings = parseOptions(routerSettings, rest, "createRouter");
   if (!isBehaviour(behaviour)) refuse("behaviour must be an object with a handle method");
 
@@ -18,10 +21,27 @@ export function checkOptions(options: RouterOptions): ResolvedRouterSettings {
   const unknown = wanted.find((name) => name !== undefined && !names.includes(name));
   if (unknown !== undefined) refuse(`there is no claw named "${unknown}"; the claws are ${names.join(", ")}`);
 
+  if (store && typeof store.open !== "function")
+    refuse("store must be a store, such as the result of localStore({ … })");
   if (routeStore && typeof routeStore.join !== "function")
     refuse("routeStore must be the result of redisRouteStore({ … })");
   if (routeStore && names.includes(RELAY)) refuse(`with a routeStore, no claw can be named "${RELAY}"`);
   return settings;
+}
+
+const durableOptions = z.strictObject({
+  version: z.int().min(0).default(1),
+  migrate: z.custom<Durable["migrate"]>((value) => typeof value === "function", "expected a function").optional(),
+  expiry: longDuration.optional(),
+  state: z.boolean().default(true),
+});
+
+/** Returns how the behaviour's state is stored, or `undefined` if it is not. */
+export function checkDurable({ durable }: Behaviour, hasStore: boolean): DurableSettings | undefined {
+  if (durable === undefined) return undefined;
+  const { version, migrate, expiry, state } = parseOptions(durableOptions, durable, "the behaviour's durable");
+  if (state && !hasStore) refuse('a durable behaviour needs a store, such as store: localStore({ path: "./data" })');
+  return state ? { version, migrate, expiry } : undefined;
 }
 
 function refuse(problem: string): never {

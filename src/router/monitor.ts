@@ -19,6 +19,9 @@ export class Monitor {
   tap: Tap | undefined;
   /** Is told how many milliseconds each run of the handler took. */
   timeHandler: ((ms: number) => void) | undefined;
+  /** Are told how many milliseconds each commit took, and how late each timer began. */
+  timeCommit: ((ms: number) => void) | undefined;
+  timeLateness: ((ms: number) => void) | undefined;
   /** The latest last. */
   readonly mishaps: Mishap[] = [];
 

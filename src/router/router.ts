@@ -3,9 +3,10 @@ import { LinkError } from "../contract/errors.js";
 import type { Router, RouterOptions } from "../contract/router.js";
 import type { ResolvedRouterSettings } from "../contract/router-settings.js";
 import type { RouterStatus } from "../contract/status.js";
+import { type Clock, systemClock } from "../support/clock.js";
 import { type Logger, standardError } from "../support/log.js";
 import { parseOptions } from "../support/parse-options.js";
-import { toError } from "../support/thrown.js";
+import { messageOf, toError } from "../support/thrown.js";
 import { type Deferred, deferred, within } from "../support/timing.js";
 import { positiveDuration } from "../support/units.js";
 import type { Element } from "../xml/element.js";
@@ -39,10 +40,11 @@ export class Runtime implements Router {
   #starting: Promise<void> | undefined;
   #clawChange: Deferred | undefined;
 
-  constructor(options: RouterOptions) {
+  constructor(options: RouterOptions, clock: Clock = systemClock) {
     this.#settings = checkOptions(options);
     this.log = options.log ?? standardError;
     this.parts = new Wiring(options, this.#settings, this.log, {
+      clock,
       isRunning: () => this.#state === "running",
       beginStop: (reason) => this.#beginStop(reason),
       clawChanged: () => this.#clawChanged(),
@@ -76,14 +78,23 @@ export class Runtime implements Router {
     return this.parts.requests.make(iq, options).promise;
   }
 
+  async tell(key: string | undefined, data?: unknown): Promise<void> {
+    if (this.#state !== "running") await this.start();
+    if (this.#ending()) throw new LinkError("the router has stopped");
+    return this.parts.tell(key === undefined ? key : String(key), data);
+  }
+
   status(): RouterStatus {
+    const link = this.parts.persistence?.link;
     const ports = [...this.parts.ports.values()];
     return {
       state: this.#state,
-      ready: this.#state === "running" && ports.every((port) => port.state === "up" || port.claw.isRelay),
+      ready:
+        this.#state === "running" && !link?.error && ports.every((port) => port.state === "up" || port.claw.isRelay),
       claws: Object.fromEntries(ports.map((port) => [port.claw.name, port.status()])),
       requests: this.parts.requests.size,
       actors: this.parts.actors.size,
+      ...(link && { store: { type: link.store.type, ...(link.error && { error: messageOf(link.error) }) } }),
     };
   }
 
@@ -126,6 +137,7 @@ export class Runtime implements Router {
   async #start(): Promise<void> {
     this.parts.workload.begin();
     try {
+      if (this.parts.persistence) await this.parts.persistence.open();
       await Promise.race([this.parts.actors.main.init(), this.stopped]);
       if (!this.parts.actors.open) throw new LinkError("the router stopped before init had returned");
     } catch (error) {
@@ -141,6 +153,7 @@ export class Runtime implements Router {
     relay?.start();
     if (relay) await within(ROUTES_WAIT, this.nextClawChange());
     if (this.#ending()) return;
+    this.parts.persistence?.start(this.parts.isDurable);
     const others = [...this.parts.ports.values()].filter((port) => port !== relay);
     this.parts.startGate.begin(others.map((port) => port.claw.name));
     for (const port of others) port.start();

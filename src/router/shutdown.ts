@@ -4,6 +4,7 @@ import type { Logger } from "../support/log.js";
 import { within } from "../support/timing.js";
 import type { Workload } from "../support/workload.js";
 import type { ActorPool } from "./actors/actor-pool.js";
+import type { Persistence } from "./durable/persistence.js";
 import type { OpenIqs } from "./iq/open-iqs.js";
 import type { Requests } from "./iq/requests.js";
 import type { Port } from "./links/port.js";
@@ -13,19 +14,25 @@ export interface ShutdownParts {
   readonly actors: Pick<ActorPool, "abandon" | "terminate">;
   readonly openIqs: Pick<OpenIqs, "deferred" | "close">;
   readonly requests: Pick<Requests, "fail">;
+  readonly agenda: { halt(): void };
+  readonly persistence: Pick<Persistence, "link" | "halt" | "close" | "destroy"> | undefined;
   readonly workload: Workload;
   readonly log: Logger;
 }
 
 /** Drains and closes a router. Each step has its share of `stopTimeout`, so that a hung one leaves time for the rest. */
 export async function shutDown(parts: ShutdownParts, reason: StopReason, stopTimeout: number): Promise<void> {
-  const { actors, workload, openIqs, requests, log } = parts;
+  const { actors, workload, openIqs, requests, agenda, persistence, log } = parts;
   const ports = [...parts.ports.values()];
   const start = Date.now();
   const until = (share: number): number => start + stopTimeout * share - Date.now();
 
   // Whatever asked to stop, a handler perhaps, first runs to its end.
   await undefined;
+  agenda.halt();
+  persistence?.halt();
+  // A store that has not opened yet has nothing to save.
+  if (!persistence?.link.session) persistence?.destroy();
   for (const port of ports) port.drain();
   const drained = await within(until(0.8), workload.idle());
   if (drained) await within(Math.min(stopTimeout / 10, until(0.8)), openIqs.deferred.idle());
@@ -40,7 +47,10 @@ export async function shutDown(parts: ShutdownParts, reason: StopReason, stopTim
 
   if (!(await within(until(0.92), actors.terminate(reason)))) log.warn("terminate did not return in time");
   // What `terminate` has sent, such as a last presence, gets its moment.
-  await within(until(0.95), workload.idle());
-  await within(until(1), Promise.all(ports.map((port) => port.close())));
+  await within(until(0.94), workload.idle());
+  await within(until(persistence ? 0.98 : 1), Promise.all(ports.map((port) => port.close())));
   for (const port of ports) port.destroy();
+  if (!persistence) return;
+  await within(until(1), persistence.close());
+  persistence.destroy();
 }

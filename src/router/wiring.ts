@@ -1,18 +1,27 @@
-import type { StopReason } from "../contract/behaviour.js";
+import type { Behaviour, StopReason } from "../contract/behaviour.js";
 import type { Claw } from "../contract/claw.js";
+import { LinkError } from "../contract/errors.js";
 import type { ReceivedEvent } from "../contract/events.js";
 import type { RouteStore } from "../contract/route-store.js";
 import type { RouterOptions } from "../contract/router.js";
 import type { ResolvedRouterSettings } from "../contract/router-settings.js";
 import { isAnswer } from "../stanza/head.js";
 import { normaliseJid } from "../stanza/jid.js";
+import type { Clock } from "../support/clock.js";
 import type { Logger } from "../support/log.js";
 import { Workload } from "../support/workload.js";
 import type { ActorParts } from "./actors/actor.js";
-import { ActorPool } from "./actors/actor-pool.js";
+import { ActorPool, type MakeActor } from "./actors/actor-pool.js";
+import { Agenda } from "./actors/agenda.js";
+import { MemoryActor } from "./actors/memory-actor.js";
+import { demand } from "./actors/turn.js";
 import { UserCode } from "./actors/user-code.js";
+import { checkDurable } from "./check-options.js";
+import { Persistence } from "./durable/persistence.js";
+import { writeTell } from "./durable/transaction.js";
 import { type Arrival, arrive } from "./inbound/arrival.js";
-import { Delivery, type DeliveryParts } from "./inbound/delivery.js";
+import { Delivery, type DeliveryParts, type Source } from "./inbound/delivery.js";
+import type { Errand } from "./inbound/errand.js";
 import { Intake } from "./inbound/intake.js";
 import { deliverRelayed } from "./inbound/relayed.js";
 import { ForwardedIqs } from "./iq/forwarded-iqs.js";
@@ -30,9 +39,10 @@ import { Routes } from "./routing/routes.js";
 
 /** What the parts need of the router that owns them. */
 export interface Lifecycle {
+  readonly clock: Clock;
   isRunning(): boolean;
   beginStop(reason: StopReason): void;
-  /** A claw has come up, or an attempt has failed. */
+  /** A claw or the store has come up, or an attempt has failed. */
   clawChanged(): void;
 }
 
@@ -49,6 +59,11 @@ export class Wiring {
   readonly openIqs: OpenIqs;
   readonly dispatcher: Dispatcher;
   readonly requests: Requests;
+  readonly agenda: Agenda;
+  /** Only with a store. */
+  readonly persistence: Persistence | undefined;
+  /** Whether the actors' state, timers and tells are in the store. */
+  readonly isDurable: boolean;
   /** Replaced when the behaviour is reloaded. */
   actors: ActorPool;
   readonly isRunning: () => boolean;
@@ -59,7 +74,7 @@ export class Wiring {
   constructor(options: RouterOptions, settings: ResolvedRouterSettings, log: Logger, lifecycle: Lifecycle) {
     const { monitor, workload, ports, userCode } = this;
     const routes = new Routes(settings);
-    const { isRunning, beginStop } = lifecycle;
+    const { isRunning, beginStop, clock } = lifecycle;
     this.log = log;
     this.isRunning = isRunning;
     this.#lifecycle = lifecycle;
@@ -95,11 +110,52 @@ export class Wiring {
           ? routes.learnOnTrial(jid, claw.name)
           : undefined,
     };
+    const deliveryOf = (errand: Errand, source?: Source): Delivery =>
+      new Delivery(this.#deliveryParts, errand, undefined, source);
+    const post = (delivery: Delivery): void => this.actors.post(delivery);
+    const agenda = new Agenda({ clock, deliveryOf, post });
+    const intakes = [...ports.values()].map((port) => port.intake);
+    this.agenda = agenda;
+    this.persistence =
+      options.store &&
+      new Persistence(options.store, {
+        ...{ settings, dispatcher, workload, monitor, clock, log, deliveryOf, post },
+        outboxes: [...outboxes.values()],
+        sources: {
+          block: () => intakes.forEach((intake) => void intake.block()),
+          unblock: () => intakes.forEach((intake) => void intake.unblock()),
+        },
+        behaviour: () => this.actors.behaviour,
+        recovered: lifecycle.clawChanged,
+        failed: beginStop,
+      });
     const actorParts: ActorParts = {
-      ...{ settings, monitor, workload, log, requests, dispatcher, userCode, beginStop },
+      ...{ settings, monitor, workload, log, requests, dispatcher, userCode, agenda, clock, beginStop },
       expectConfirmation: (claw) => (ports.get(claw) as Port).intake.expect("confirmations"),
     };
-    this.actors = new ActorPool(actorParts, options.behaviour, options.args);
+    this.actors = new ActorPool(actorParts, options.behaviour, options.args, this.#actorMaker(options.behaviour));
+    this.isDurable = checkDurable(options.behaviour, true) !== undefined;
+  }
+
+  /** Makes the actors of a behaviour that is to replace the present one, and runs the main one's `init`. */
+  async startActors(behaviour: Behaviour): Promise<ActorPool> {
+    if ((checkDurable(behaviour, true) !== undefined) !== this.isDurable)
+      throw new LinkError('"durable" cannot be added or removed by a reload; restart the router');
+    const actors = new ActorPool(this.actors.parts, behaviour, this.actors.args, this.#actorMaker(behaviour));
+    await actors.main.init();
+    return actors;
+  }
+
+  async tell(key: string | undefined, data: unknown): Promise<void> {
+    demand(this.actors.behaviour, "told");
+    if (this.isDurable) await this.persistence?.tell(writeTell(key, data, undefined));
+    else this.agenda.tell(key, data, undefined);
+  }
+
+  #actorMaker(behaviour: Behaviour): MakeActor {
+    const settings = checkDurable(behaviour, this.persistence !== undefined);
+    if (behaviour.durable && this.persistence) return this.persistence.actorMaker(settings);
+    return (host, key) => new MemoryActor(host, key);
   }
 
   #join(store: RouteStore): void {
@@ -132,6 +188,7 @@ export class Wiring {
     const intake = new Intake(claw, isRelay ? deliverRelayed : (delivery) => this.actors.post(delivery));
     const port: Port = new Port(claw, intake, new Outbox(claw, this.workload), {
       mayConsume: this.startGate.opened,
+      memory: () => this.persistence?.memoryOf(name),
       received: (incoming, host) => this.#receive(arrive(claw, host, incoming), intake),
       reaches: (address) => {
         const jid = normaliseJid(address);

@@ -30,4 +30,11 @@ export const sizeOption: Quantity = quantity(BYTES, Number.MAX_SAFE_INTEGER, "ex
 
 export const positiveDuration: Quantity = duration.refine((value) => value > 0, "expected a duration above zero");
 
+/** For what is kept in a store, and so is not bound by a timer's range. */
+export const longDuration: Quantity = quantity(
+  MILLISECONDS,
+  36_500 * MILLISECONDS.d,
+  "expected a duration such as 30s, 5m, 2h or 90d",
+);
+
 export const portOption = z.int().min(0).max(65535);

@@ -5,7 +5,9 @@ import { copyOf } from "../../support/strings.js";
 import { toError } from "../../support/thrown.js";
 import { Workload } from "../../support/workload.js";
 import type { Delivery } from "../inbound/delivery.js";
-import { Actor, type ActorHost, type ActorParts } from "./actor.js";
+import type { Actor, ActorHost, ActorParts } from "./actor.js";
+
+export type MakeActor = (host: ActorHost, key: string | undefined) => Actor;
 
 /** A keyed actor. One that is retiring keeps its key until `terminate` returns, so that a successor waits. */
 interface Member {
@@ -21,6 +23,7 @@ export class ActorPool implements ActorHost {
   readonly parts: ActorParts;
   readonly behaviour: Behaviour;
   readonly args: unknown;
+  readonly makeActor: MakeActor;
   readonly main: Actor;
   readonly working = new Workload();
   /** Whether events are still taken. */
@@ -29,12 +32,14 @@ export class ActorPool implements ActorHost {
   /** The longest idle first. */
   readonly #idle = new Chain<Member>();
   #sweep: NodeJS.Timeout | undefined;
+  #heldErrands: Delivery[] | undefined;
 
-  constructor(parts: ActorParts, behaviour: Behaviour, args: unknown) {
+  constructor(parts: ActorParts, behaviour: Behaviour, args: unknown, makeActor: MakeActor) {
+    this.makeActor = makeActor;
     this.parts = parts;
     this.behaviour = behaviour;
     this.args = args;
-    this.main = new Actor(this, undefined);
+    this.main = makeActor(this, undefined);
   }
 
   get size(): number {
@@ -51,16 +56,24 @@ export class ActorPool implements ActorHost {
   }
 
   post(delivery: Delivery): void {
-    let key: string | undefined;
+    const { event } = delivery;
+    if (this.#heldErrands && "key" in event) {
+      this.#heldErrands.push(delivery);
+      return;
+    }
+    if (!this.open) {
+      delivery.giveUp(new LinkError("the router has stopped"));
+      return;
+    }
+    let actor: Actor;
     try {
-      const given = this.behaviour.actorPer?.(delivery.event);
-      key = given === undefined ? undefined : String(given);
+      const key = "key" in event ? event.key : this.behaviour.actorPer?.(event);
+      actor = key === undefined ? this.main : this.#wake(String(key));
     } catch (error) {
       delivery.fail(toError(error));
       return;
     }
-    if (!this.open) delivery.giveUp(new LinkError("the router has stopped"));
-    else (key === undefined ? this.main : this.#wake(key)).post(delivery);
+    actor.post(delivery);
   }
 
   becameIdle({ key }: Actor): void {
@@ -73,11 +86,24 @@ export class ActorPool implements ActorHost {
     }
   }
 
+  /** Keeps timers and tells back, so that the actors come to rest. */
+  holdErrands(): void {
+    this.#heldErrands ??= [];
+  }
+
+  /** Returns the errands that were held back, for the caller to post. */
+  releaseErrands(): Delivery[] {
+    const errands = this.#heldErrands ?? [];
+    this.#heldErrands = undefined;
+    return errands;
+  }
+
   /** Takes no more events, and gives up the running handlers. Returns the events that wait. */
   abandon(): Delivery[] {
     this.open = false;
     clearTimeout(this.#sweep);
-    return [...this.#keyedActors(), this.main].flatMap((actor) => actor.abandon());
+    const waiting = [...this.#keyedActors(), this.main].flatMap((actor) => actor.abandon());
+    return [...waiting, ...this.releaseErrands()];
   }
 
   /** The main actor goes last. */
@@ -96,7 +122,7 @@ export class ActorPool implements ActorHost {
       this.#endIdleness(member);
       member.retiring = false;
     } else {
-      member = { actor: new Actor(this, copyOf(key)), idlePlace: undefined, idleSince: 0, retiring: false };
+      member = { actor: this.makeActor(this, copyOf(key)), idlePlace: undefined, idleSince: 0, retiring: false };
       this.#keyed.set(member.actor.key as string, member);
     }
     return member.actor;

@@ -7,8 +7,11 @@ import type { Workload } from "../../support/workload.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Monitor } from "../monitor.js";
 import { stallBehind } from "../outbound/stall.js";
+import type { Agenda } from "./agenda.js";
+import { callBack } from "./callbacks.js";
+import type { Effects } from "./effects.js";
 import { Mailbox } from "./mailbox.js";
-import { Turn, type TurnParts } from "./turn.js";
+import { Turn, type TurnOwner, type TurnParts } from "./turn.js";
 import type { UserCode } from "./user-code.js";
 
 /** What actors need of the rest of the router. */
@@ -17,6 +20,7 @@ export interface ActorParts extends TurnParts {
   readonly monitor: Monitor;
   readonly workload: Workload;
   readonly userCode: UserCode;
+  readonly agenda: Agenda;
 }
 
 /** What an actor needs of its pool. */
@@ -34,13 +38,16 @@ type Outcome = { readonly value: unknown } | { readonly error: Error };
 /** Work that never ends, to wait out a delay. */
 const NEVER = Symbol("never");
 
-/** Runs the behaviour on one event at a time, in order. A synchronous handler costs no promise and no timer. */
-export class Actor {
+/**
+ * Runs the behaviour on one event at a time, in order. A synchronous handler costs no promise and no timer.
+ * A subclass says where the state is kept and when a turn takes effect.
+ */
+export abstract class Actor<TurnEffects extends Effects = Effects> implements TurnOwner {
   readonly key: string | undefined;
   state: unknown;
-  readonly #host: ActorHost;
-  readonly #mailbox = new Mailbox(() => this.#wake());
-  #initialised = false;
+  protected readonly host: ActorHost;
+  protected readonly mailbox = new Mailbox(() => this.wake());
+  protected initialised = false;
   /** Why it was last terminated, or its `init` given up. Each of these is a new object. */
   #end: { readonly reason: StopReason } | undefined;
   #busy = false;
@@ -49,58 +56,83 @@ export class Actor {
   #interrupt: (() => void) | undefined;
 
   constructor(host: ActorHost, key: string | undefined) {
-    this.#host = host;
+    this.host = host;
     this.key = key;
   }
 
-  get busy(): boolean {
-    return this.#busy;
+  /** Returns a promise if the next event has to wait. It is then asked again. */
+  protected abstract prepare(next: Delivery | undefined): Promise<unknown> | undefined;
+  /** Returns true, and settles the event, if it needs no turn. */
+  protected abstract skips(delivery: Delivery): boolean;
+  protected abstract effectsFor(delivery: Delivery): TurnEffects;
+  /** Ends a turn that has succeeded. If this throws, the turn has failed after all. */
+  protected abstract commit(delivery: Delivery, effects: TurnEffects, next: unknown): void;
+  /** Undoes what can be undone of a turn that has failed. */
+  protected abstract rollBack(effects: Effects): void;
+  /** Ends an event that has failed for good. */
+  protected abstract fail(delivery: Delivery, error: Error): void;
+
+  get behaviour(): Behaviour {
+    return this.host.behaviour;
   }
 
-  /** Whether it has neither work nor events that are set aside. */
+  /** Whether it can be retired: it has no work, and no events that are set aside. */
   get idle(): boolean {
-    return !this.#busy && this.#mailbox.length === 0;
+    return !this.#busy && this.mailbox.length === 0;
   }
 
-  /** If the actor is terminated before its `init` returns, that state is terminated at once. */
-  async init(): Promise<void> {
-    const { behaviour, args, parts } = this.#host;
+  /** Gives it its first state. If it is terminated before that has come, that state is terminated at once. */
+  init(): Promise<void> | undefined {
     const end = this.#end;
-    const state = await parts.userCode.call(() => behaviour.init?.(args, { key: this.key, log: parts.log }));
-    if (this.#end && this.#end !== end) return this.#callTerminate(this.#end.reason, state);
-    this.state = state;
-    this.#initialised = true;
+    const take = (state: unknown): Promise<void> | undefined => {
+      if (this.#end && this.#end !== end) return this.#callTerminate(this.#end.reason, state);
+      this.state = state;
+      this.initialised = true;
+      return undefined;
+    };
+    const state = this.host.parts.userCode.call(() => this.firstState());
+    return state instanceof Promise ? state.then(take) : take(state);
   }
 
   async terminate(reason: StopReason): Promise<void> {
     this.#end = { reason };
-    if (!this.#initialised) return;
-    this.#initialised = false;
+    if (!this.initialised) return;
+    this.initialised = false;
     await this.#callTerminate(reason, this.state);
   }
 
   /** Terminates an idle actor. Events for its key wait until that is done, or has taken `handlerTimeout`. */
   async retire(): Promise<void> {
     this.#setBusy(true);
-    await this.#wait(this.terminate("idle"), this.#host.parts.settings.handlerTimeout);
+    const terminated = this.terminate("idle");
+    await (this.behaviour.terminate ? this.#wait(terminated, this.host.parts.settings.handlerTimeout) : terminated);
     this.#run();
   }
 
   post(delivery: Delivery): void {
-    delivery.feeder?.charge(delivery, this.key === undefined ? 0 : this.#mailbox.length + Number(this.#busy));
-    this.#mailbox.push(delivery);
-    this.#wake();
+    delivery.feeder?.charge(delivery, this.key === undefined ? 0 : this.mailbox.length + Number(this.#busy));
+    this.mailbox.push(delivery);
+    this.wake();
   }
 
   /** Gives up the running handler, and returns the events that wait. */
   abandon(): Delivery[] {
     this.#abandoned = true;
     this.#interrupt?.();
-    return this.#mailbox.takeAll();
+    return this.mailbox.takeAll();
+  }
+
+  protected firstState(): unknown {
+    const { behaviour, args, parts } = this.host;
+    return behaviour.init?.(args, { key: this.key, log: parts.log });
+  }
+
+  protected wake(): void {
+    if (!this.#busy) this.#run();
   }
 
   async #callTerminate(reason: StopReason, state: unknown): Promise<void> {
-    const { behaviour, parts } = this.#host;
+    const { behaviour, parts } = this.host;
     try {
       await parts.userCode.call(() => behaviour.terminate?.(reason, state));
     } catch (error) {
@@ -111,28 +143,38 @@ export class Actor {
   #setBusy(busy: boolean): void {
     if (busy === this.#busy) return;
     this.#busy = busy;
-    if (busy) this.#host.working.begin();
-    else this.#host.working.end();
-  }
-
-  #wake(): void {
-    if (!this.#busy) this.#run();
+    if (busy) this.host.working.begin();
+    else this.host.working.end();
   }
 
   #run(): void {
     this.#setBusy(true);
-    for (let delivery = this.#mailbox.next(); delivery; delivery = this.#mailbox.next()) {
-      if (this.#abandonIfStale(delivery)) continue;
-      const turn = new Turn(this.#host.parts, delivery);
-      const result = this.#attempt(delivery, turn);
-      if (result instanceof Promise) {
-        void this.#runWithRetries(delivery, turn, result).then(() => this.#run());
-        return;
-      }
-      this.#commit(delivery, result);
+    let wait: Promise<unknown> | undefined;
+    while (!wait) {
+      wait = this.prepare(this.mailbox.peek());
+      const delivery = wait ? undefined : this.mailbox.next();
+      if (!delivery) break;
+      if (!this.#abandonIfStale(delivery) && !this.skips(delivery)) wait = this.#take(delivery);
+    }
+    if (wait) {
+      void wait.then(() => this.#run());
+      return;
     }
     this.#setBusy(false);
-    if (this.idle) this.#host.becameIdle(this);
+    if (this.idle) this.host.becameIdle(this);
+  }
+
+  /** Returns a promise unless the event is done with. */
+  #take(delivery: Delivery): Promise<void> | undefined {
+    const turn = this.#turnFor(delivery);
+    const result = this.#attempt(delivery, turn);
+    if (result instanceof Promise) return this.#runWithRetries(delivery, turn, result);
+    const error = this.#tryCommit(delivery, turn, result);
+    return error && this.#runWithRetries(delivery, turn, Promise.reject(error));
+  }
+
+  #turnFor(delivery: Delivery): Turn {
+    return new Turn(this.host.parts, this, delivery, this.effectsFor(delivery));
   }
 
   #abandonIfStale(delivery: Delivery): boolean {
@@ -144,15 +186,16 @@ export class Actor {
   /** Returns the handler's result, with a throw as a rejected promise. */
   #attempt(delivery: Delivery, turn: Turn): unknown {
     delivery.beginAttempt();
-    if (this.#initialised) return this.#handle(delivery, turn);
-    return this.init().then(() => (turn.signal.aborted ? undefined : this.#handle(delivery, turn)));
+    const starting = this.initialised ? undefined : this.init();
+    if (!starting) return this.#handle(delivery, turn);
+    return starting.then(() => (turn.signal.aborted ? undefined : this.#handle(delivery, turn)));
   }
 
   #handle({ event, trace }: Delivery, turn: Turn): unknown {
-    const { behaviour, parts } = this.#host;
+    const { behaviour, parts } = this.host;
     const { timeHandler } = parts.monitor;
     const began = timeHandler ? performance.now() : 0;
-    const handle = (): unknown => behaviour.handle(event, this.state, turn);
+    const handle = (): unknown => callBack(behaviour, event, this.state, turn);
     const result = parts.userCode.call(trace ? () => trace.within(handle) : handle);
     if (!timeHandler) return result;
     if (result instanceof Promise) return result.finally(() => timeHandler(performance.now() - began));
@@ -160,52 +203,56 @@ export class Actor {
     return result;
   }
 
-  /** Ends a turn that has succeeded. This is the one place where its result takes effect. */
-  #commit(delivery: Delivery, next: unknown): void {
-    if (next !== undefined) this.state = next;
-    if (delivery.postponedUntil) this.#mailbox.postpone(delivery, delivery.postponedUntil);
-    else delivery.finish();
+  #tryCommit(delivery: Delivery, turn: Turn, next: unknown): Error | undefined {
+    try {
+      this.commit(delivery, turn.effects as TurnEffects, next);
+      return undefined;
+    } catch (error) {
+      return toError(error);
+    }
   }
 
   /** Retries happen in place, so that later events cannot overtake this one. */
   async #runWithRetries(delivery: Delivery, firstTurn: Turn, firstResult: unknown): Promise<void> {
-    const { parts } = this.#host;
+    const { parts } = this.host;
     for (let turn = firstTurn, result = firstResult; ; result = this.#attempt(delivery, turn)) {
       const outcome = await this.#wait(result, parts.settings.handlerTimeout);
-      if (outcome && "value" in outcome && !this.#abandoned) return this.#commit(delivery, outcome.value);
-      if (
-        !(await this.#afterFailure(delivery, turn, result, outcome && "error" in outcome ? outcome.error : undefined))
-      )
-        return;
-      turn = new Turn(parts, delivery);
+      let error = outcome && "error" in outcome ? outcome.error : undefined;
+      if (outcome && "value" in outcome && !this.#abandoned) {
+        error = this.#tryCommit(delivery, turn, outcome.value);
+        if (!error) return;
+      }
+      if (!(await this.#afterFailure(delivery, turn, result, error))) return;
+      turn = this.#turnFor(delivery);
     }
   }
 
   /** Deals with a run that threw or, with no error, is still going. Returns true if the handler is to run again. */
   async #afterFailure(delivery: Delivery, turn: Turn, result: unknown, thrown: Error | undefined): Promise<boolean> {
-    const { settings, log } = this.#host.parts;
+    const { settings, log } = this.host.parts;
     const { handlerTimeout, retry } = settings;
     const stopped = this.#abandoned && new LinkError("the router has stopped");
     const error = stopped || thrown || new TimeoutError(`the handler took longer than ${handlerTimeout} ms`);
     const stall = thrown ? stallBehind(thrown) : turn.interrupt(error);
-    if (delivery.origin) turn.revoke(error);
+    if (delivery.origin || delivery.durable) turn.revoke(error);
+    this.rollBack(turn.effects);
     if (stopped) {
       delivery.giveUp(error);
       return false;
     }
     const mayRetry = delivery.attemptFailed(error, stall !== undefined);
-    if (!mayRetry) delivery.fail(error);
+    if (!mayRetry) this.fail(delivery, error);
     // A run cannot be killed. It gets as long again to end, and if it does not, no retry runs beside it.
     const ended = thrown !== undefined || (await this.#wait(result, handlerTimeout)) !== undefined;
-    if (!ended && !this.#initialised && !this.#abandoned) this.#end = { reason: error };
+    if (!ended && !this.initialised && !this.#abandoned) this.#end = { reason: error };
     if (!mayRetry || this.#abandonIfStale(delivery)) return false;
     if (stall?.lasts) {
       delivery.origin?.claw.troubleLog.report("warn", "messages wait for a claw that they need", messageOf(error));
-      this.#mailbox.suspend(delivery, stall);
+      this.mailbox.suspend(delivery, stall);
       return false;
     }
     if (!ended) {
-      delivery.fail(error);
+      this.fail(delivery, error);
       return false;
     }
     const delay = backoff(delivery.attempt, { min: retry.delay, max: retry.delay * 100 });

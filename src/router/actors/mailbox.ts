@@ -32,6 +32,15 @@ export class Mailbox {
     else this.#ready.push(delivery);
   }
 
+  /** Puts events back at the front. */
+  putBack(deliveries: readonly Delivery[]): void {
+    for (const delivery of [...deliveries, ...this.#ready.takeAll()]) this.push(delivery);
+  }
+
+  peek(): Delivery | undefined {
+    return this.#ready.peek();
+  }
+
   next(): Delivery | undefined {
     return this.#ready.shift();
   }
@@ -42,7 +51,7 @@ export class Mailbox {
     const resume = (): void => {
       suspension.cancel();
       this.#suspended?.delete(feeder);
-      for (const each of [...suspension.deliveries, ...this.#ready.takeAll()]) this.#ready.push(each);
+      this.putBack(suspension.deliveries);
       this.#onReady();
     };
     const cancels = [stall.onOver(resume), feeder?.onEnd(resume)];
@@ -54,7 +63,7 @@ export class Mailbox {
     };
     this.#suspended ??= new Map();
     this.#suspended.set(feeder, suspension);
-    for (const waiting of this.#ready.takeAll()) this.push(waiting);
+    this.putBack([]);
   }
 
   /** Sets one message aside. Later ones may overtake it. */

@@ -2,11 +2,13 @@ import type { Behaviour } from "../../contract/behaviour.js";
 import { LinkError } from "../../contract/errors.js";
 import { within } from "../../support/timing.js";
 import type { Feeder } from "../outbound/letter.js";
-import { ActorPool } from "./actor-pool.js";
+import type { ActorPool } from "./actor-pool.js";
 
 export interface ReloadParts {
   actors: ActorPool;
   readonly ports: ReadonlyMap<string, { readonly intake: Feeder; announce(): void }>;
+  /** Makes the actors of a behaviour, and runs the main one's `init`. */
+  startActors(behaviour: Behaviour): Promise<ActorPool>;
   isRunning(): boolean;
 }
 
@@ -16,21 +18,24 @@ export interface ReloadParts {
  */
 export async function replaceBehaviour(router: ReloadParts, behaviour: Behaviour): Promise<void> {
   const ports = [...router.ports.values()];
-  const fresh = new ActorPool(router.actors.parts, behaviour, router.actors.args);
-  await fresh.main.init();
+  const fresh = await router.startActors(behaviour);
   for (const { intake } of ports) intake.block();
   try {
-    while (router.actors.working.busy) await router.actors.working.idle();
-    const old = router.actors;
+    while (router.isRunning() && router.actors.working.busy) {
+      router.actors.holdErrands();
+      await router.actors.working.idle();
+    }
     if (!router.isRunning()) {
       await fresh.terminate("stop");
       throw new LinkError("the router is not running");
     }
-    router.actors = fresh;
+    const old = router.actors;
     const setAside = old.abandon();
+    router.actors = fresh;
+    fresh.holdErrands();
     await within(old.parts.settings.handlerTimeout, old.terminate("reload"));
     for (const port of ports) port.announce();
-    for (const delivery of setAside) router.actors.post(delivery);
+    for (const delivery of [...setAside, ...fresh.releaseErrands()]) router.actors.post(delivery);
   } finally {
     for (const { intake } of ports) intake.unblock();
   }

@@ -1,17 +1,22 @@
-import type { Context, Handling, Sendable, SendOptions, StopReason } from "../../contract/behaviour.js";
+import type { Behaviour, Context, Handling, Sendable, SendOptions, StopReason } from "../../contract/behaviour.js";
 import { PermanentError } from "../../contract/errors.js";
+import type { Clock } from "../../support/clock.js";
 import type { Logger } from "../../support/log.js";
+import { parseOptions } from "../../support/parse-options.js";
 import { messageOf, toError } from "../../support/thrown.js";
+import { longDuration } from "../../support/units.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Requests } from "../iq/requests.js";
 import { type Awaited, AwaitedSend } from "../outbound/awaited-send.js";
 import { NO_OPTIONS, sendOptions } from "../outbound/compose.js";
 import type { Dispatcher } from "../outbound/dispatcher.js";
 import { Stall } from "../outbound/stall.js";
+import type { Effects } from "./effects.js";
 
 /** What a handler can ask of the router. */
 export interface TurnParts {
   readonly log: Logger;
+  readonly clock: Clock;
   readonly requests: Pick<Requests, "make">;
   readonly dispatcher: Pick<Dispatcher, "address">;
   /** Keeps a claw read until the returned function is called. */
@@ -19,34 +24,43 @@ export interface TurnParts {
   beginStop(reason: StopReason): void;
 }
 
+/** The actor whose turn it is. */
+export interface TurnOwner {
+  readonly key: string | undefined;
+  readonly behaviour: Behaviour;
+}
+
 /** One run of a handler, and its context. The methods are bound, so that it can be destructured. */
 export class Turn implements Context {
   readonly log: Logger;
+  readonly effects: Effects;
   readonly #parts: TurnParts;
+  readonly #owner: TurnOwner;
   readonly #delivery: Delivery;
   #abort: AbortController | undefined;
   #awaited: Set<Awaited<unknown>> | undefined;
   /** Why nothing may be sent through it any more. */
   #revoked: Error | undefined;
 
-  constructor(parts: TurnParts, delivery: Delivery) {
+  constructor(parts: TurnParts, owner: TurnOwner, delivery: Delivery, effects: Effects) {
+    this.effects = effects;
+    this.#owner = owner;
     this.#parts = parts;
     this.#delivery = delivery;
     this.log = parts.log;
   }
 
   readonly send: Context["send"] = (data, to) => {
-    if (this.#revoked) this.#delivery.lostSend(this.#revoked);
-    else this.#delivery.send(data, sendOptions(to));
+    if (this.#mayAct()) this.effects.send(this.#delivery, data, sendOptions(to));
   };
 
   readonly reply: Context["reply"] = (data) => {
     const { origin, event } = this.#delivery;
     if (!origin) throw new PermanentError(`a "${event.type}" event has no sender to reply to; use ctx.send`);
-    if (this.#revoked) this.#delivery.lostSend(this.#revoked);
-    else if (origin.via.own) origin.claw.dropped("a reply to our own message would start a loop");
+    if (!this.#mayAct()) return;
+    if (origin.via.own) origin.claw.dropped("a reply to our own message would start a loop");
     else if (origin.head?.type === "error") origin.claw.dropped("an error is never answered (RFC 6120 §8.3.1)");
-    else this.#delivery.send(data, NO_OPTIONS, origin);
+    else this.effects.send(this.#delivery, data, NO_OPTIONS, origin);
   };
 
   get deliver(): Context["deliver"] {
@@ -58,6 +72,35 @@ export class Turn implements Context {
       if (this.#revoked) throw this.#revoked;
       return this.#track(this.#parts.requests.make(iq, options, this.#delivery.trace?.headers));
     };
+  }
+
+  get schedule(): Context["schedule"] {
+    return (name, when, data) => {
+      const { clock } = this.#parts;
+      const at = when instanceof Date ? when.getTime() : clock.now() + parseOptions(longDuration, when, "ctx.schedule");
+      if (Number.isNaN(at)) throw new PermanentError("ctx.schedule: the date is not valid");
+      demand(this.#owner.behaviour, "timer");
+      if (this.#mayAct()) this.effects.schedule({ name: String(name), at: Math.max(0, at), data });
+    };
+  }
+
+  get cancel(): Context["cancel"] {
+    return (name) => void (this.#mayAct() && this.effects.cancel(String(name)));
+  }
+
+  get tell(): Context["tell"] {
+    return (key, data) => {
+      demand(this.#owner.behaviour, "told");
+      if (this.#mayAct()) this.effects.tell(key === undefined ? key : String(key), data);
+    };
+  }
+
+  get forget(): Context["forget"] {
+    return () => void (this.#mayAct() && this.effects.forget());
+  }
+
+  get key(): string | undefined {
+    return this.#owner.key;
   }
 
   get defer(): Context["defer"] {
@@ -93,6 +136,11 @@ export class Turn implements Context {
     return stalled && new Stall(stalled.outbox, stalled.letter);
   }
 
+  #mayAct(): boolean {
+    if (this.#revoked) this.#delivery.lostSend(this.#revoked);
+    return !this.#revoked;
+  }
+
   #deliver(data: Sendable, options: SendOptions): Promise<void> {
     const send = new AwaitedSend(this.#delivery);
     try {
@@ -115,4 +163,10 @@ export class Turn implements Context {
     Promise.prototype.then.call(awaited.promise, forget, forget);
     return awaited.promise;
   }
+}
+
+/** Throws unless the behaviour has that callback. */
+export function demand(behaviour: Behaviour, callback: "timer" | "told" | "refused"): void {
+  if (typeof behaviour[callback] !== "function")
+    throw new PermanentError(`the behaviour has no "${callback}" method; add one`);
 }

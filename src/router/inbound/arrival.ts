@@ -44,8 +44,9 @@ export function arrive(claw: NamedClaw, host: ClawHost, incoming: Incoming): Arr
     refusal = new StanzaError("bad-request", { text: "An iq needs the type get, set, result or error" });
   claw.monitor.tap?.("in", claw.name, packet, jid);
   const { returnAddress, receipt } = incoming;
+  const source = "identity" in incoming ? incoming : undefined;
   const mayBounce = !incoming.noBounce && !incoming.own;
-  return { claw, head, jid, id, returnAddress, host, packet, via, receipt, mayBounce, refusal };
+  return { claw, head, jid, id, returnAddress, host, packet, via, source, receipt, mayBounce, refusal };
 }
 
 function decode(claw: NamedClaw, { payload, format, contentType }: Incoming): Payload {

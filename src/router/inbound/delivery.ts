@@ -15,6 +15,7 @@ import type { Dispatcher } from "../outbound/dispatcher.js";
 import type { Feeder, Sender } from "../outbound/letter.js";
 import { stallBehind } from "../outbound/stall.js";
 import type { Verdict } from "../routing/routes.js";
+import type { Errand } from "./errand.js";
 import { answerTo, reportFailure, reportLostSend } from "./failure.js";
 import type { Origin, ReturnPath } from "./origin.js";
 import type { Rejections } from "./rejections.js";
@@ -36,9 +37,10 @@ export interface DeliveryParts {
   isRunning(): boolean;
 }
 
-/** The intake that a message came through. */
+/** The intake that a message came through, or the store that an errand came from. */
 export interface Source extends Feeder {
-  readonly rejections: Pick<Rejections, "reject">;
+  readonly redelivers: boolean;
+  readonly rejections?: Pick<Rejections, "reject">;
   /** Counts a message that waits for the behaviour. `ahead` is how many are before it at its own keyed actor. */
   charge(delivery: Delivery, ahead: number): void;
   /** The behaviour is done with the message. */
@@ -52,8 +54,8 @@ export interface Source extends Feeder {
  * finished and every send is confirmed, rejected when either has failed, or abandoned to come again.
  */
 export class Delivery implements Sender, Handling {
-  readonly event: RouterEvent;
-  /** `undefined` for `connected` and `disconnected`. */
+  readonly event: RouterEvent | Errand;
+  /** Only a `received` event has one. */
   readonly origin: Origin | undefined;
   readonly durable: boolean;
   readonly feeder: Source | undefined;
@@ -65,6 +67,8 @@ export class Delivery implements Sender, Handling {
   /** Where the intake counts it. */
   chargedTo: Gauge | undefined;
   postponedUntil: PromiseLike<unknown> | undefined;
+  /** For a durable actor: what the store remembers of this message, if that was asked ahead of its turn. */
+  recalled: Promise<string | undefined> | undefined;
   trace: Trace | undefined;
   readonly #parts: DeliveryParts;
   #stage: "unhandled" | "handled" | "settled" = "unhandled";
@@ -78,11 +82,11 @@ export class Delivery implements Sender, Handling {
   #outcome: Deferred<boolean> | undefined;
   #succeeded = false;
 
-  constructor(parts: DeliveryParts, event: RouterEvent, origin?: Origin, feeder?: Source) {
+  constructor(parts: DeliveryParts, event: RouterEvent | Errand, origin?: Origin, feeder?: Source) {
     this.#parts = parts;
     this.event = event;
     this.origin = origin;
-    this.durable = origin?.claw.redelivers ?? false;
+    this.durable = feeder?.redelivers ?? false;
     this.feeder = feeder;
     parts.workload.begin();
   }
@@ -105,8 +109,8 @@ export class Delivery implements Sender, Handling {
 
   /** Whether the source has taken the message back, to deliver it again. */
   get obsolete(): boolean {
-    if (!this.durable) return false;
-    const { host, receipt } = this.origin as Origin;
+    if (!this.durable || !this.origin) return false;
+    const { host, receipt } = this.origin;
     return host.signal.aborted || receipt?.revoked === true;
   }
 
@@ -141,7 +145,8 @@ export class Delivery implements Sender, Handling {
       origin.packet.forgetViews();
     }
     this.#routeVerdict ??= this.#parts.learnRoute(origin);
-    this.#openIq();
+    this.openIq();
+    if (this.owed) this.owed.promised = false;
   }
 
   /** The handler has failed. Returns true if it may run again. A `blameless` failure uses up no attempt. */
@@ -204,7 +209,7 @@ export class Delivery implements Sender, Handling {
   /** The handler has failed for good, or the message cannot be given to it. */
   fail(error: Error): void {
     this.#failure = error;
-    this.#openIq();
+    this.openIq();
     this.finish();
   }
 
@@ -217,7 +222,8 @@ export class Delivery implements Sender, Handling {
     }
   }
 
-  #openIq(): void {
+  /** Makes sure that an iq is on record as owed an answer. */
+  openIq(): void {
     const head = this.origin?.head;
     if (head?.kind === "iq" && !isAnswer(head)) this.owed ??= this.#parts.openIq(this.origin as Origin);
   }
@@ -263,7 +269,7 @@ export class Delivery implements Sender, Handling {
     this.#settle(error);
     reportFailure(this.#parts, this, error);
     const failure = { reason: messageOf(error), answer: answerTo(error), attempts };
-    if (origin && (await this.feeder?.rejections.reject(origin, failure)))
+    if (origin && (await this.feeder?.rejections?.reject(origin, failure)))
       origin.claw.counters[this.durable ? "deadLettered" : "dropped"]++;
     this.#parts.workload.end();
   }

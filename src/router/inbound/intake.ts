@@ -49,6 +49,10 @@ export class Intake implements Source {
     this.#readAhead = new Gauge(claw.settings.readAhead);
   }
 
+  get redelivers(): boolean {
+    return this.#claw.redelivers;
+  }
+
   get paused(): boolean {
     return this.#linkPaused;
   }

@@ -1,5 +1,5 @@
 import type { Payload } from "../../claw-kit/payload.js";
-import type { ClawHost, Receipt } from "../../contract/claw.js";
+import type { ClawHost, Incoming, Receipt } from "../../contract/claw.js";
 import type { Via } from "../../contract/events.js";
 import type { StanzaHead } from "../../stanza/head.js";
 import { copyOf } from "../../support/strings.js";
@@ -21,6 +21,8 @@ export interface Origin extends ReturnPath {
   readonly host: ClawHost;
   readonly packet: Payload;
   readonly via: Via;
+  /** The transport's own report, if it may hold an identity. */
+  readonly source: Pick<Incoming, "identity"> | undefined;
   readonly receipt: Receipt | undefined;
   /** Whether the router may answer it with an error of its own. */
   readonly mayBounce: boolean;

@@ -22,6 +22,8 @@ export interface IqTable {
 export class OpenIq {
   path: ReturnPath;
   answered = false;
+  /** Set while a durable turn holds its answer until the commit. */
+  promised = false;
   isDeferred = false;
   /** The addressees that it was passed on to, normalised. */
   askedOf: (string | undefined)[] | undefined;
@@ -48,7 +50,7 @@ export class OpenIq {
   }
 
   get spokenFor(): boolean {
-    return this.answered || this.#awaitsOthers;
+    return this.answered || this.promised || this.#awaitsOthers;
   }
 
   onClose(callback: () => void): void {

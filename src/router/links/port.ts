@@ -13,6 +13,7 @@ import { type Supervisor, supervise } from "./supervisor.js";
 /** What a port reports to the rest of the router. */
 export interface PortListener {
   readonly mayConsume: Promise<void>;
+  memory(): ClawHost["memory"];
   received(incoming: Incoming, host: ClawHost): void;
   reaches(jid: string): Promise<void> | undefined;
   /** Hands an event to the behaviour. */
@@ -137,6 +138,7 @@ export class Port {
       limits: this.claw.limits,
       signal: attempt.abort.signal,
       mayConsume: this.#listener.mayConsume,
+      memory: this.#listener.memory(),
       receive: (incoming) => this.#listener.received(incoming, host),
       lost: (reason, options) => this.#lose(attempt, reason, options?.blamesSend),
       hold: (reason, destination) => void (this.#attempt === attempt && this.outbox.hold(reason, destination)),

@@ -1,5 +1,5 @@
 import { type Deferred, deferred } from "../../support/timing.js";
-import type { Addressed } from "./dispatcher.js";
+import { type Addressed, post } from "./dispatcher.js";
 import type { Sender } from "./letter.js";
 
 /** A send or a request that a handler waits for. */
@@ -64,7 +64,7 @@ export class AwaitedSend implements Sender, Awaited<void> {
   start(addressed: Addressed, onEnd: () => void): void {
     this.pending = addressed;
     this.#onEnd = onEnd;
-    addressed.outbox.add(addressed.letter);
+    post(addressed);
   }
 
   cancel(reason: Error): void {

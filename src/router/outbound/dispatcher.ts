@@ -7,6 +7,7 @@ import { messageOf } from "../../support/thrown.js";
 import { isElement } from "../../xml/element.js";
 import type { ReturnPath } from "../inbound/origin.js";
 import type { Cause, IqTraffic } from "../iq/iq-traffic.js";
+import type { OpenIq } from "../iq/open-iq.js";
 import { MOST_RELAYS, RELAY, type RelayedOptions, relayTo } from "../routing/relay.js";
 import type { Routes } from "../routing/routes.js";
 import { composeReply, composeSend } from "./compose.js";
@@ -18,6 +19,14 @@ export interface Addressed {
   readonly letter: Letter;
   /** The name of the claw that will send it, which may be in another process. */
   readonly claw: string;
+  /** The open iq that it answers, which does not know of it yet. */
+  readonly answers?: OpenIq | undefined;
+}
+
+/** Puts a letter in its outbox. */
+export function post({ outbox, letter, answers }: Addressed): void {
+  if (answers) letter.sender = answers.answer(letter.sender);
+  outbox.add(letter);
 }
 
 /** Gives an iq its id, once its claw and addressee are known. */
@@ -49,7 +58,7 @@ export class Dispatcher {
       sender.sendEnded(error as Error);
       return;
     }
-    if (addressed) addressed.outbox.add(addressed.letter);
+    if (addressed) post(addressed);
     else sender.sendEnded();
   }
 
@@ -71,6 +80,7 @@ export class Dispatcher {
           : "the message stays in its outbox and may yet arrive";
         reject(new TimeoutError(`the claw "${outbox.claw.name}" confirmed nothing within ${timeout} ms; ${fate}`));
       }, timeout);
+      if (addressed.answers) letter.sender = addressed.answers.answer(letter.sender);
       outbox.addWhenRoom(letter);
     });
   }
@@ -105,8 +115,7 @@ export class Dispatcher {
         path ? this.#outboxNamed(path.claw.name) : named,
         path,
       );
-      if (answer.open) addressed.letter.sender = answer.open.answer(sender);
-      return addressed;
+      return { ...addressed, answers: answer.open };
     } catch (cause) {
       throw new PermanentError(`cannot send this: ${messageOf(cause)}`, { cause });
     }

@@ -30,12 +30,12 @@ export class Letter implements Outgoing {
   readonly packet: Payload;
   readonly to: string | undefined;
   readonly from: string | undefined;
-  readonly id: string | undefined;
-  readonly headers: MessageHeaders | undefined;
+  id: string | undefined;
+  headers: MessageHeaders | undefined;
   readonly destination: string | undefined;
   readonly key: string | undefined;
   readonly inReplyTo: Outgoing["inReplyTo"];
-  readonly awaited: boolean;
+  awaited: boolean;
   isRequest = false;
   failures = 0;
 

@@ -1,0 +1,93 @@
+import type { Logger } from "../support/log.js";
+
+/**
+ * Where durable actors are kept. A store knows nothing of actors: it holds records, queues and a memory of
+ * identities, and changes them together. Keys, names and ids are text of at most 1,100 bytes with no control
+ * characters. Values are text of any length.
+ */
+export interface Store {
+  /** The kind of store, such as `"local"`. */
+  readonly type: string;
+  /** Whether several routers may run on it at once. If not, `open` waits until no other does. */
+  readonly shared: boolean;
+  /**
+   * A `SetupError` ends the router's start, as for data in a newer format, which must stay untouched.
+   * After any other error this is called again, with back-off.
+   */
+  open(host: StoreHost): Promise<StoreSession>;
+}
+
+export interface StoreHost {
+  readonly log: Logger;
+  /** Aborts when the session is over, with or without `close`. Destroy sockets and timers then. */
+  readonly signal: AbortSignal;
+  /** An operator's tool, which looks in beside the routers. It sees the entries of all, and owns none. */
+  readonly visitor: boolean;
+  /** Call this when entries have joined this session's queues from elsewhere. */
+  queuesChanged(): void;
+}
+
+/**
+ * A method that fails is called again with back-off, so a session reconnects by itself. Only a `PermanentError`
+ * stops the router. The router has one `commit` or `queued` under way at a time.
+ */
+export interface StoreSession {
+  /** Greater than that of every session that was opened before. */
+  readonly epoch: number;
+  read(key: string): StoredRecord | undefined | Promise<StoredRecord | undefined>;
+  /** The key of every record, in any order. */
+  keys(): AsyncIterable<string>;
+  /** The note that was committed with this identity, unless there is none or its time is over. */
+  recall(identity: string): string | undefined | Promise<string | undefined>;
+  /**
+   * Applies the changes one after another, each whole or not at all, and resolves when they are safely stored. Tells
+   * for each whether its conditions held. If `batch` is that of the last commit that had one, its answer was lost:
+   * apply nothing, and give the same answer again.
+   */
+  commit(changes: readonly Change[], batch?: number): Promise<boolean[]>;
+  /**
+   * Gives the keys of up to `limit` records whose `wakeAt` is no later than `now`, the earliest first. A key is not
+   * given again for `lease` milliseconds, unless its record is written. `next` is when to ask again, if ever.
+   */
+  takeDue(now: number, limit: number, lease: number): Promise<{ keys: string[]; next: number | undefined }>;
+  /**
+   * Up to `limit` entries whose ids sort after `after`, in that order. An entry belongs to the session that added it
+   * and, once that is gone, to exactly one other. Entries in the queue named "dead" belong to every session.
+   */
+  queued(queue: string, after: string, limit: number): Promise<Entry[]>;
+  /** How many entries this session has in each queue that has any. */
+  counts(): Promise<Record<string, number>>;
+  close(): Promise<void>;
+}
+
+export interface StoredRecord {
+  /** New with each write. It holds no white space. */
+  readonly revision: string;
+  readonly value: string;
+  /** In whole milliseconds since 1970. */
+  readonly wakeAt?: number | undefined;
+}
+
+export interface EntryName {
+  readonly queue: string;
+  /** Lower-case letters and digits. */
+  readonly id: string;
+}
+
+export interface Entry extends EntryName {
+  readonly value: string;
+}
+
+export interface Change {
+  /** The record that the change depends on, if any. */
+  readonly key?: string | undefined;
+  /** A condition: the record has this revision or, with `undefined`, does not exist. */
+  readonly expected?: string | undefined;
+  /** What the record becomes. `null` deletes it, and `undefined` leaves it. */
+  readonly record?: StoredRecord | null | undefined;
+  /** A condition: `recall` knows none of these. Each is then remembered for `keepFor` milliseconds at least. */
+  readonly remember: readonly { readonly identity: string; readonly note: string; readonly keepFor: number }[];
+  readonly add: readonly Entry[];
+  /** One that is not there is no error. */
+  readonly remove: readonly EntryName[];
+}

@@ -1,0 +1,14 @@
+import type { Behaviour, Context } from "../../contract/behaviour.js";
+import type { RouterEvent } from "../../contract/events.js";
+import type { Errand, Timer } from "../inbound/errand.js";
+import { demand } from "./turn.js";
+
+/** Calls the behaviour's method for the event, and returns its result. */
+export function callBack(behaviour: Behaviour, event: RouterEvent | Errand, state: unknown, ctx: Context): unknown {
+  if (!("key" in event)) return behaviour.handle(event, state, ctx);
+  demand(behaviour, event.type);
+  if (event.type === "told") return behaviour.told?.({ data: event.data, from: event.from }, state, ctx);
+  if (event.type === "refused") return behaviour.refused?.({ packet: event.packet, reason: event.reason }, state, ctx);
+  const { name, data } = event.timer as Timer;
+  return behaviour.timer?.({ name, data }, state, ctx);
+}

@@ -1,0 +1,230 @@
+import type { Durable } from "../../contract/behaviour.js";
+import { LinkError } from "../../contract/errors.js";
+import type { StoredRecord } from "../../contract/store.js";
+import { isThenable } from "../../support/timing.js";
+import { Workload } from "../../support/workload.js";
+import { Actor, type ActorHost } from "../actors/actor.js";
+import type { Effects } from "../actors/effects.js";
+import type { Delivery } from "../inbound/delivery.js";
+import type { Timer } from "../inbound/errand.js";
+import type { Committer } from "./committer.js";
+import { recordKeyOf } from "./formats.js";
+import type { Author, Journal } from "./journal.js";
+import { Repeats } from "./repeats.js";
+import {
+  dueTimer,
+  hasExpired,
+  migrated,
+  NOT_SAVED,
+  parseState,
+  recordOf,
+  type Saved,
+  savedFrom,
+} from "./saved-actor.js";
+import type { StoreLink } from "./store-link.js";
+import { jsonOf, Transaction, type TransactionParts } from "./transaction.js";
+
+/** What durable actors need of the store's side of the router. */
+export interface DurableParts extends TransactionParts {
+  readonly link: StoreLink;
+  readonly committer: Committer;
+  readonly journal: Journal;
+  readonly maxStateSize: number;
+  /** Hands an event to its actor anew. */
+  post(delivery: Delivery): void;
+}
+
+export interface DurableSettings extends Pick<Durable, "migrate"> {
+  readonly version: number;
+  readonly expiry: number | undefined;
+}
+
+/**
+ * An actor whose turns are transactions. It does not wait for their commits: each turn builds on the one before,
+ * and names that turn's revision as its condition. So if one meets a conflict, all later ones do, and they run again.
+ */
+export class DurableActor extends Actor<Transaction> {
+  readonly #parts: DurableParts;
+  readonly #settings: DurableSettings;
+  readonly #recordKey: string;
+  readonly #repeats: Repeats;
+  /** Counts the turns that wait for their commit. */
+  readonly #uncommitted = new Workload();
+  /** `undefined` until it is read. */
+  #saved: Saved | undefined;
+  /** Whether somebody else may have written the record since it was read. */
+  #mayBeStale = false;
+  #conflicted: Delivery[] = [];
+
+  /** Throws if the key cannot be stored. */
+  constructor(host: ActorHost, key: string | undefined, parts: DurableParts, settings: DurableSettings) {
+    super(host, key);
+    this.#parts = parts;
+    this.#settings = settings;
+    this.#recordKey = recordKeyOf(key);
+    this.#repeats = new Repeats(parts);
+  }
+
+  override get idle(): boolean {
+    return super.idle && !this.#uncommitted.busy && this.#conflicted.length === 0;
+  }
+
+  override post(delivery: Delivery): void {
+    if (this.idle && (this.#parts.link.store.shared || delivery.event.type === "timer")) this.#mayBeStale = true;
+    this.#repeats.askAhead(delivery);
+    super.post(delivery);
+  }
+
+  override init(): Promise<void> | undefined {
+    const reading = this.#saved ? undefined : this.#read();
+    return reading ? reading.then(() => super.init()) : super.init();
+  }
+
+  override abandon(): Delivery[] {
+    return [...this.#conflicted.splice(0), ...super.abandon()];
+  }
+
+  /** The state is always one that has been through JSON, as it is after a restart. */
+  protected override firstState(): unknown {
+    const saved = this.#saved as Saved;
+    const isNew = saved.revision === undefined || hasExpired(saved, this.#now);
+    // An operator may repair or delete a state that cannot be used.
+    this.#mayBeStale = !isNew && saved.version !== this.#settings.version;
+    const state = isNew ? super.firstState() : migrated(saved, this.#settings, this.key);
+    const copy = (value: unknown): unknown => parseState(jsonOf(value, "state"));
+    return isThenable(state) ? Promise.resolve(state).then(copy) : isNew ? copy(state) : state;
+  }
+
+  protected prepare(next: Delivery | undefined): Promise<unknown> | undefined {
+    if (this.#conflicted.length > 0) return this.#recover();
+    if (!next || this.#parts.link.closed) return undefined;
+    const reading = !this.#saved || (this.#mayBeStale && !this.#uncommitted.busy) ? this.#read() : undefined;
+    return reading?.catch(() => {}) ?? this.#repeats.prepare(next);
+  }
+
+  protected skips(delivery: Delivery): boolean {
+    const { journal, link } = this.#parts;
+    if (link.closed) {
+      delivery.giveUp(new LinkError("the router has stopped"));
+      return true;
+    }
+    const { event } = delivery;
+    const saved = this.#saved as Saved;
+    const note = this.#repeats.noteOf(delivery);
+    const expired = hasExpired(saved, this.#now);
+    if (expired) this.initialised = false;
+    if (event.type === "timer" && event.entry === undefined) {
+      event.timer = dueTimer(saved, this.#now);
+      if (event.timer) this.host.parts.monitor.timeLateness?.(this.#now - event.timer.at);
+      else journal.skip(delivery, undefined, this.#author(delivery, expired ? NOT_SAVED : this.#rewritten(saved)));
+      return !event.timer;
+    }
+    if (note !== undefined) journal.skip(delivery, note, this.#author(delivery, undefined));
+    return note !== undefined;
+  }
+
+  protected effectsFor(delivery: Delivery): Transaction {
+    return new Transaction(this.#parts, this.key, this.#timersAfter(delivery));
+  }
+
+  protected commit(delivery: Delivery, transaction: Transaction, next: unknown): void {
+    if (transaction.failure) throw transaction.failure;
+    if (delivery.postponedUntil) {
+      this.rollBack(transaction);
+      this.mailbox.postpone(delivery, delivery.postponedUntil);
+      return;
+    }
+    const state = next === undefined ? this.state : next;
+    const saved = transaction.forgets ? NOT_SAVED : this.#next(state, transaction.timers);
+    const author = this.#author(delivery, saved, this.#parts.maxStateSize);
+    this.state = transaction.forgets ? undefined : state;
+    this.initialised = !transaction.forgets;
+    this.#mayBeStale = false;
+    transaction.close();
+    this.#parts.journal.commit(delivery, transaction, author);
+  }
+
+  /** The handler may have changed the state in place, so it is made anew from its JSON. */
+  protected rollBack(transaction: Effects): void {
+    const saved = this.#saved;
+    (transaction as Transaction).end(false);
+    if (saved?.revision !== undefined && saved.version === this.#settings.version) this.state = parseState(saved.state);
+    else this.initialised = false;
+  }
+
+  /** A timer that has failed for good is removed. The rest of the record stays as it is. */
+  protected fail(delivery: Delivery, error: Error): void {
+    const saved = this.#saved as Saved;
+    const timers = this.#timersAfter(delivery);
+    const next = timers === saved.timers ? undefined : this.#rewritten({ ...saved, timers });
+    this.#parts.journal.fail(delivery, error, this.#author(delivery, next));
+  }
+
+  get #now(): number {
+    return this.host.parts.clock.now();
+  }
+
+  #timersAfter({ event }: Delivery): readonly Timer[] {
+    const { timers } = this.#saved as Saved;
+    return event.type === "timer" && event.entry === undefined
+      ? timers.filter((timer) => timer !== event.timer)
+      : timers;
+  }
+
+  /** What is to be saved after a turn, or `undefined` if nothing has changed. */
+  #next(value: unknown, timers: readonly Timer[]): Saved | undefined {
+    const saved = this.#saved as Saved;
+    const { version, expiry } = this.#settings;
+    const state = jsonOf(value, "state");
+    if (state === undefined && timers.length === 0) return saved.revision === undefined ? undefined : NOT_SAVED;
+    const expiresAt = expiry === undefined ? undefined : this.#now + expiry;
+    const same =
+      state === saved.state && timers === saved.timers && version === saved.version && expiresAt === saved.expiresAt;
+    return same ? undefined : { revision: this.#parts.link.nextId(), version, state, timers, expiresAt };
+  }
+
+  /** Writing a record again ends its lease, and has it wake at the right time. */
+  #rewritten(saved: Saved): Saved | undefined {
+    return saved.revision === undefined ? undefined : { ...saved, revision: this.#parts.link.nextId() };
+  }
+
+  /** Makes `next` the saved record, on the condition that the present one holds. Throws past `maxSize`. */
+  #author(delivery: Delivery, next: Saved | undefined, maxSize = Number.POSITIVE_INFINITY): Author {
+    const expected = this.#saved?.revision;
+    const record = next && (next.revision === undefined ? null : recordOf(next, maxSize));
+    this.#saved = next ?? this.#saved;
+    this.#uncommitted.begin();
+    this.host.working.begin();
+    return {
+      actor: this.key,
+      key: this.#recordKey,
+      expected,
+      record,
+      done: (outcome) => {
+        if (outcome === "conflict") this.#conflicted.push(delivery);
+        this.#uncommitted.end();
+        if (outcome === "conflict" || !this.#uncommitted.busy) this.wake();
+        this.host.working.end();
+      },
+    };
+  }
+
+  #read(): Promise<void> | undefined {
+    const { link } = this.#parts;
+    const take = (record: StoredRecord | undefined): undefined => {
+      this.#mayBeStale = false;
+      if (this.#saved && record?.revision === this.#saved.revision) return;
+      this.#saved = savedFrom(record);
+      this.initialised = false;
+    };
+    const record = link.quickly(() => link.session.read(this.#recordKey));
+    return record instanceof Promise ? record.then(take) : take(record);
+  }
+
+  async #recover(): Promise<void> {
+    await this.#uncommitted.idle();
+    this.#saved = undefined;
+    this.initialised = false;
+    this.mailbox.putBack(this.#conflicted.splice(0));
+  }
+}

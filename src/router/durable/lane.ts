@@ -1,0 +1,112 @@
+import type { Entry } from "../../contract/store.js";
+import { type Bound, Gauge } from "../../support/gauge.js";
+import type { Committer } from "./committer.js";
+import type { StoreLink } from "./store-link.js";
+
+const PAGE = 250;
+
+/**
+ * Works off one of the store's queues, in order, with a bounded number of entries in memory. While it keeps up,
+ * it takes new entries straight from their commit. Once it is behind, it reads them back from the store.
+ */
+export class Lane {
+  readonly #queue: string;
+  readonly #link: StoreLink;
+  readonly #committer: Committer;
+  readonly #start: (entry: Entry) => void;
+  readonly #gauge: Gauge;
+  /** The size of each entry that is being worked on, by its id. */
+  readonly #active = new Map<string, number>();
+  #behind = true;
+  #cursor = "";
+  #rewinds = 0;
+  #reading = false;
+  #paused = true;
+
+  /** `start` begins the work on an entry that was read from the store. */
+  constructor(queue: string, bound: Bound, link: StoreLink, committer: Committer, start: (entry: Entry) => void) {
+    this.#queue = queue;
+    this.#link = link;
+    this.#committer = committer;
+    this.#start = start;
+    this.#gauge = new Gauge(bound);
+  }
+
+  /** Returns true if the caller is to begin the work on this newly committed entry. If not, it is read later. */
+  admits({ id, value }: Entry, certain: boolean): boolean {
+    this.#behind ||= this.#gauge.full;
+    // Entries that were taken over from a later session sort after this one's, and move the cursor past them.
+    if (!certain || (this.#behind && id < this.#cursor)) this.rewind();
+    if (this.#behind) return false;
+    this.#activate(id, value.length);
+    return true;
+  }
+
+  /** The entry's work is done, so it leaves the store. */
+  remove(id: string): void {
+    this.#committer.remove(this.#queue, id, () => this.removed(id));
+  }
+
+  /** The entry has left the store. */
+  removed(id: string): void {
+    const size = this.#active.get(id);
+    if (size === undefined) return;
+    this.#active.delete(id);
+    if (this.#gauge.remove(size)) this.#catchUp();
+  }
+
+  /** The entry stays in the store, and nothing more is begun until `resume`. */
+  putBack(id: string): void {
+    this.pause();
+    this.removed(id);
+    this.rewind();
+  }
+
+  /** Looks through the queue from its start, for entries that have come from elsewhere. */
+  rewind(): void {
+    this.#behind = true;
+    this.#cursor = "";
+    this.#rewinds++;
+    this.#catchUp();
+  }
+
+  pause(): void {
+    this.#paused = true;
+  }
+
+  resume(): void {
+    this.#paused = false;
+    this.#catchUp();
+  }
+
+  #activate(id: string, size: number): void {
+    this.#cursor = id;
+    this.#active.set(id, size);
+    this.#gauge.add(size);
+  }
+
+  #catchUp(): void {
+    if (this.#reading || !this.#behind || this.#paused || this.#gauge.full) return;
+    this.#reading = true;
+    this.#committer.between(async () => {
+      for (let more = true; more && !this.#paused && !this.#gauge.full; ) more = await this.#readPage();
+      this.#reading = false;
+    });
+  }
+
+  /** Returns false at the end of the queue. */
+  async #readPage(): Promise<boolean> {
+    const rewinds = this.#rewinds;
+    const entries = await this.#link.session.queued(this.#queue, this.#cursor, PAGE);
+    if (this.#rewinds !== rewinds) return true;
+    for (const entry of entries) {
+      if (this.#paused || this.#gauge.full) return true;
+      this.#cursor = entry.id;
+      if (this.#active.has(entry.id)) continue;
+      this.#activate(entry.id, entry.value.length);
+      this.#start(entry);
+    }
+    this.#behind = entries.length === PAGE || this.#rewinds !== rewinds;
+    return this.#behind;
+  }
+}

@@ -1,0 +1,85 @@
+import type { Durable } from "../../contract/behaviour.js";
+import { PermanentError } from "../../contract/errors.js";
+import type { StoredRecord } from "../../contract/store.js";
+import { messageOf } from "../../support/thrown.js";
+import { isThenable } from "../../support/timing.js";
+import type { Timer } from "../inbound/errand.js";
+import { causedByStall } from "../outbound/stall.js";
+import { type StoredActor, wakeAtOf, writeActor } from "./formats.js";
+
+/** How long events wait before an actor whose state cannot be used is read again. */
+const TRY_AGAIN_AFTER = 10_000;
+
+/** An actor's record, as it is in the store or will be once the staged turns are committed. */
+export interface Saved extends Omit<StoredActor, "state"> {
+  /** `undefined` if there is no record. */
+  readonly revision: string | undefined;
+  /** The state's JSON. */
+  readonly state: string | undefined;
+}
+
+export const NOT_SAVED: Saved = { revision: undefined, version: 0, state: undefined, timers: [] };
+
+export function savedFrom(record: StoredRecord | undefined): Saved {
+  if (!record) return NOT_SAVED;
+  const { version, state, timers, expiresAt } = JSON.parse(record.value) as StoredActor;
+  return { revision: record.revision, version, state: JSON.stringify(state), timers, expiresAt };
+}
+
+export function hasExpired({ timers, expiresAt }: Saved, now: number): boolean {
+  return timers.length === 0 && expiresAt !== undefined && expiresAt <= now;
+}
+
+/** Throws a `PermanentError` past `maxSize`. */
+export function recordOf(saved: Saved, maxSize: number): StoredRecord {
+  const { revision, version, state, timers, expiresAt } = saved;
+  const value = writeActor(version, state, timers.length === 0 ? "[]" : JSON.stringify(timers), expiresAt);
+  if (value.length * 3 > maxSize && Buffer.byteLength(value) > maxSize)
+    throw new PermanentError(
+      `the state and the timers take more than ${maxSize} bytes; keep less, or raise "maxStateSize"`,
+    );
+  return { revision: revision as string, value, wakeAt: wakeAtOf(saved) };
+}
+
+export function parseState(json: string | undefined): unknown {
+  return json === undefined ? undefined : JSON.parse(json);
+}
+
+export function dueTimer({ timers: [first] }: Saved, now: number): Timer | undefined {
+  return first && first.at <= now ? first : undefined;
+}
+
+/** Returns the saved state in today's version, or a promise of it. */
+export function migrated(saved: Saved, durable: Durable, key: string | undefined): unknown {
+  const { version = 1 } = durable;
+  const refuse = (why: string, cause?: unknown): never => {
+    const whose = key === undefined ? "the main actor" : `the actor ${JSON.stringify(key)}`;
+    throw unusable(new PermanentError(`${whose} has state of version ${saved.version}, ${why}`, { cause }));
+  };
+  const failed = (cause: unknown): never => refuse(`and migrate has failed on it: ${messageOf(cause)}`, cause);
+  const state = parseState(saved.state);
+  if (saved.version === version) return state;
+  if (saved.version > version) refuse(`and this behaviour only knows version ${version}; run the newer one`);
+  if (!durable.migrate) refuse(`and this behaviour has version ${version}; add "durable.migrate"`);
+  const check = (next: unknown): unknown =>
+    next === undefined && state !== undefined ? failed("it has returned nothing") : next;
+  let next: unknown;
+  try {
+    next = durable.migrate?.(state, saved.version);
+  } catch (cause) {
+    failed(cause);
+  }
+  return isThenable(next) ? Promise.resolve(next).then(check, failed) : check(next);
+}
+
+/** It is the set-up's fault, so the actor's events wait, and none is dead-lettered. */
+function unusable(error: Error): Error {
+  const until = Date.now() + TRY_AGAIN_AFTER;
+  return causedByStall(error, {
+    isStalled: () => Date.now() < until,
+    onRecovery(callback) {
+      const timer = setTimeout(callback, until - Date.now());
+      return () => clearTimeout(timer);
+    },
+  });
+}

@@ -1,0 +1,73 @@
+import type { ActorHost } from "../actors/actor.js";
+import type { Effects } from "../actors/effects.js";
+import { MemoryActor } from "../actors/memory-actor.js";
+import type { Delivery } from "../inbound/delivery.js";
+import type { Outcome } from "./committer.js";
+import type { DurableParts } from "./durable-actor.js";
+import type { Author } from "./journal.js";
+import { Repeats } from "./repeats.js";
+import { Transaction } from "./transaction.js";
+
+/** An actor whose sends are stored, and whose state, timers and tells are not. Rules with a store run on it. */
+export class SpoolingActor extends MemoryActor {
+  readonly #parts: DurableParts;
+  readonly #repeats: Repeats;
+  #transaction: Transaction | undefined;
+
+  constructor(host: ActorHost, key: string | undefined, parts: DurableParts) {
+    super(host, key);
+    this.#parts = parts;
+    this.#repeats = new Repeats(parts);
+  }
+
+  override post(delivery: Delivery): void {
+    this.#repeats.askAhead(delivery);
+    super.post(delivery);
+  }
+
+  protected override prepare(next: Delivery | undefined): Promise<unknown> | undefined {
+    return next && this.#repeats.prepare(next);
+  }
+
+  protected override skips(delivery: Delivery): boolean {
+    const note = this.#repeats.noteOf(delivery);
+    if (note === undefined) return super.skips(delivery);
+    this.#parts.journal.skip(delivery, note, this.#author(delivery));
+    return true;
+  }
+
+  protected override effectsFor(): Effects {
+    const transaction = new Transaction(this.#parts, this.key, []);
+    this.#transaction = transaction;
+    return {
+      send: (delivery, data, options, replyTo) => transaction.send(delivery, data, options, replyTo),
+      schedule: (timer) => this.schedule(timer),
+      cancel: (name) => this.cancel(name),
+      tell: (key, data) => this.tell(key, data),
+      forget: () => this.forget(),
+    };
+  }
+
+  protected override commit(delivery: Delivery, effects: Effects, next: unknown): void {
+    const transaction = this.#transaction as Transaction;
+    if (transaction.failure) throw transaction.failure;
+    if (delivery.postponedUntil || (transaction.sends.length === 0 && !("entry" in delivery.event))) {
+      transaction.end(!delivery.postponedUntil);
+      super.commit(delivery, effects, next);
+      return;
+    }
+    transaction.close();
+    this.keep(next);
+    this.#parts.journal.commit(delivery, transaction, this.#author(delivery));
+  }
+
+  protected override rollBack(effects: Effects): void {
+    super.rollBack(effects);
+    this.#transaction?.end(false);
+  }
+
+  /** With no record to depend on, a conflict can only mean that the message is a repeat. */
+  #author(delivery: Delivery): Author {
+    return { actor: this.key, done: (outcome: Outcome) => void (outcome === "conflict" && this.#parts.post(delivery)) };
+  }
+}

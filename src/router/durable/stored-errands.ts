@@ -1,0 +1,134 @@
+import type { Entry } from "../../contract/store.js";
+import type { Clock } from "../../support/clock.js";
+import type { Delivery, Source } from "../inbound/delivery.js";
+import type { Errand } from "../inbound/errand.js";
+import type { Committer } from "./committer.js";
+import { actorKeyOf, ERRANDS, packetFrom, type StoredErrand } from "./formats.js";
+import { Lane } from "./lane.js";
+import type { StoreLink } from "./store-link.js";
+
+/** The tells, and the actors with a due timer, that may be in memory at once. */
+const TELLS = { count: 5000, bytes: 16 * 1024 * 1024 };
+const MOST_WAKING = 2000;
+
+/** How often to look for timers that another process or an operator has set. */
+const LOOK_EVERY = 1000;
+
+/** How long the store keeps a due actor from other processes. */
+const LEASE = 10_000;
+
+export interface StoredErrandsParts {
+  readonly link: StoreLink;
+  readonly committer: Committer;
+  readonly clock: Clock;
+  /** Hands an errand to its actor. */
+  post(errand: Errand, source: Source): Delivery;
+}
+
+/** Brings actors the tells and the timers that wait in the store. Like a broker, it keeps each until it is handled. */
+export class StoredErrands implements Source {
+  readonly redelivers = true;
+  readonly lane: Lane;
+  readonly #parts: StoredErrandsParts;
+  readonly #waking = new Set<string>();
+  readonly #onEnd = new Set<() => void>();
+  #alarm: { readonly at: number; cancel(): void } | undefined;
+  #poll: NodeJS.Timeout | undefined;
+  #looking = false;
+  /** The earliest wake that was committed during the present look. */
+  #missed = Number.POSITIVE_INFINITY;
+  #running = false;
+
+  constructor(parts: StoredErrandsParts) {
+    this.#parts = parts;
+    this.lane = new Lane(ERRANDS, TELLS, parts.link, parts.committer, (entry) => this.#tell(entry));
+  }
+
+  get looking(): boolean {
+    return this.#looking;
+  }
+
+  start(): void {
+    this.#running = true;
+    this.lane.resume();
+    void this.#look();
+  }
+
+  halt(): void {
+    this.#running = false;
+    this.lane.pause();
+    this.#alarm?.cancel();
+    clearTimeout(this.#poll);
+    for (const callback of [...this.#onEnd]) callback();
+  }
+
+  entryFor(errand: string): Entry {
+    return { queue: ERRANDS, id: this.#parts.link.nextId(), value: errand };
+  }
+
+  committed(entry: Entry, certain: boolean): void {
+    if (this.#running && this.lane.admits(entry, certain)) this.#tell(entry);
+  }
+
+  /** An actor's record that wakes at this time has been committed. */
+  wakeAt(at: number): void {
+    if (this.#looking) this.#missed = Math.min(this.#missed, at);
+    else if (this.#running && at < (this.#alarm?.at ?? Number.POSITIVE_INFINITY)) {
+      this.#alarm?.cancel();
+      this.#alarm = { at, cancel: this.#parts.clock.at(at, () => void this.#look()) };
+    }
+  }
+
+  onEnd(callback: () => void): () => void {
+    this.#onEnd.add(callback);
+    return () => this.#onEnd.delete(callback);
+  }
+
+  // The lane and `MOST_WAKING` bound these errands, so the mailbox need not count them and nothing pauses them.
+  charge(): void {}
+  finished(): void {}
+  block(): void {}
+  unblock(): void {}
+
+  #tell({ id, value }: Entry): void {
+    const stored = JSON.parse(value) as StoredErrand;
+    const { key } = stored;
+    const errand: Errand =
+      stored.type === "refused"
+        ? { type: "refused", key, entry: id, packet: packetFrom(stored), reason: stored.reason }
+        : stored.type === "told"
+          ? { type: "told", key, entry: id, data: stored.data, from: stored.from }
+          : { type: "timer", key, entry: id, timer: stored.timer };
+    this.#parts.post(errand, this);
+  }
+
+  async #look(): Promise<void> {
+    const { link, clock, post } = this.#parts;
+    if (this.#looking || !this.#running) return;
+    this.#alarm?.cancel();
+    this.#alarm = undefined;
+    clearTimeout(this.#poll);
+    this.#looking = true;
+    const room = MOST_WAKING - this.#waking.size;
+    const due = await link.persistently(() => link.session.takeDue(clock.now(), room, LEASE)).catch(() => undefined);
+    for (const recordKey of this.#running && due ? due.keys : []) {
+      const key = actorKeyOf(recordKey);
+      if (key === null || this.#waking.has(recordKey)) continue;
+      this.#waking.add(recordKey);
+      void post({ type: "timer", key, timer: undefined }, this)
+        .settled()
+        .then(() => this.#woken(recordKey));
+    }
+    const next = Math.min(this.#missed, due?.next ?? Number.POSITIVE_INFINITY);
+    this.#missed = Number.POSITIVE_INFINITY;
+    this.#looking = false;
+    if (!this.#running) return;
+    if (this.#waking.size <= MOST_WAKING / 2) this.wakeAt(next);
+    this.#poll = setTimeout(() => void this.#look(), LOOK_EVERY);
+  }
+
+  #woken(recordKey: string): void {
+    this.#waking.delete(recordKey);
+    if (this.#waking.size === MOST_WAKING / 2) this.wakeAt(0);
+  }
+}

@@ -1,0 +1,119 @@
+import type { Sendable, SendOptions } from "../../contract/behaviour.js";
+import { PermanentError } from "../../contract/errors.js";
+import { strictJson } from "../../support/strict-json.js";
+import { messageOf, toError } from "../../support/thrown.js";
+import type { Effects } from "../actors/effects.js";
+import type { Delivery } from "../inbound/delivery.js";
+import type { Timer } from "../inbound/errand.js";
+import type { ReturnPath } from "../inbound/origin.js";
+import type { Addressed, Dispatcher } from "../outbound/dispatcher.js";
+import { recordKeyOf } from "./formats.js";
+
+export interface TransactionParts {
+  readonly dispatcher: Pick<Dispatcher, "address">;
+  /** Stores a tell by itself. */
+  tellLater(errand: string): void;
+}
+
+/** Collects what one turn of a durable actor asks for. Nothing of it happens before the turn is committed. */
+export class Transaction implements Effects {
+  readonly sends: Addressed[] = [];
+  /** As they are stored. */
+  readonly tells: string[] = [];
+  /** The earliest first. The list is replaced, never changed. */
+  timers: readonly Timer[];
+  forgets = false;
+  /** Why a send could not be made. It fails the turn. */
+  failure: Error | undefined;
+  readonly #parts: TransactionParts;
+  readonly #key: string | undefined;
+  #stage: "open" | "closed" | "committed" | "discarded" = "open";
+  #afterCommit: (() => void)[] | undefined;
+
+  constructor(parts: TransactionParts, key: string | undefined, timers: readonly Timer[]) {
+    this.#parts = parts;
+    this.#key = key;
+    this.timers = timers;
+  }
+
+  /** A send that comes after the handler has returned is not stored. It only waits for the commit. */
+  send(delivery: Delivery, data: Sendable, options: SendOptions, replyTo?: ReturnPath): void {
+    if (this.#stage !== "open") {
+      this.#whenCommitted(() => delivery.send(data, options, replyTo));
+      return;
+    }
+    try {
+      const addressed = this.#parts.dispatcher.address(data, delivery.traced(options), delivery, delivery, replyTo);
+      const { answers } = addressed ?? {};
+      if (answers && this.sends.some((earlier) => earlier.answers === answers))
+        answers.path.claw.dropped("the iq has been answered already");
+      else if (addressed) this.sends.push(addressed);
+      if (answers && answers === delivery.owed) answers.promised = true;
+    } catch (error) {
+      this.failure ??= toError(error);
+    }
+  }
+
+  schedule({ name, at, data }: Timer): void {
+    const json = jsonOf(data, "the timer's data");
+    this.cancel(name);
+    const timer = { name, at, data: json === undefined ? undefined : JSON.parse(json) };
+    this.timers = this.timers.toSpliced(this.timers.findLastIndex((other) => other.at <= at) + 1, 0, timer);
+  }
+
+  cancel(name: string): void {
+    this.#demandOpen();
+    if (this.timers.some((timer) => timer.name === name))
+      this.timers = this.timers.filter((timer) => timer.name !== name);
+  }
+
+  /** A tell that comes after the handler has returned is a transaction of its own. */
+  tell(key: string | undefined, data: unknown): void {
+    const errand = writeTell(key, data, this.#key);
+    if (this.#stage === "open") this.tells.push(errand);
+    else this.#whenCommitted(() => this.#parts.tellLater(errand));
+  }
+
+  forget(): void {
+    this.#demandOpen();
+    this.forgets = true;
+  }
+
+  /** The handler has returned. */
+  close(): void {
+    this.#stage = "closed";
+  }
+
+  end(committed: boolean): void {
+    this.#stage = committed ? "committed" : "discarded";
+    this.sends.length = this.tells.length = 0;
+    if (committed) for (const action of this.#afterCommit ?? []) action();
+    this.#afterCommit = undefined;
+  }
+
+  #whenCommitted(action: () => void): void {
+    if (this.#stage === "committed") action();
+    else if (this.#stage === "closed") this.#afterCommit = [...(this.#afterCommit ?? []), action];
+  }
+
+  #demandOpen(): void {
+    if (this.#stage !== "open")
+      throw new PermanentError("a durable actor can change its timers, or forget, only before its handler returns");
+  }
+}
+
+/** Throws a `PermanentError` if the key or the data cannot be stored. */
+export function writeTell(key: string | undefined, data: unknown, from: string | undefined): string {
+  recordKeyOf(key);
+  const json = jsonOf(data, "the data");
+  return `${JSON.stringify({ type: "told", key, from }).slice(0, -1)}${json === undefined ? "" : `,"data":${json}`}}`;
+}
+
+/** Like `strictJson`. Its error skips the retries, which would only meet the same value. */
+export function jsonOf(value: unknown, name: string): string | undefined {
+  try {
+    return strictJson(value, name);
+  } catch (cause) {
+    throw new PermanentError(messageOf(cause), { cause });
+  }
+}
