@@ -8,7 +8,8 @@ export default defineConfig({
     alias: [
       { find: /^snatch-router$/, replacement: path("src/index.ts") },
       { find: /^snatch-router\/claw$/, replacement: path("src/claw-kit/index.ts") },
-      { find: /^snatch-router\/(testing|services|ops)$/, replacement: path("src/$1/index.ts") },
+      { find: /^snatch-router\/store$/, replacement: path("stores/index.ts") },
+      { find: /^snatch-router\/(testing|services|ops|machine)$/, replacement: path("src/$1/index.ts") },
       { find: /^snatch-router\/(\w+)$/, replacement: path("claws/$1/index.ts") },
     ],
   },

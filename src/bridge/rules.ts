@@ -51,6 +51,7 @@ export function behaviourOf(ruleSet: RuleSet): Behaviour<unknown> {
   }
 
   const behaviour: Behaviour<Hops> = {
+    durable: { state: false },
     init: () => new Hops(),
     handle(event, hops, ctx): Promise<void> | void {
       if (event.type === "connected") hops.connected(event);

@@ -79,7 +79,7 @@ export interface Context {
   readonly signal: AbortSignal;
 }
 
-/** `"stop"` unless `stop` was given another; `"idle"` for an actor of `actorPer` that is ended; `"reload"` under `--watch`. */
+/** `"stop"` unless `stop` was given another; `"idle"` for an actor of `actorPer` that is ended; `"reload"` under `--watch`; `"forgotten"` after `ctx.forget`. */
 export type StopReason = string | Error;
 
 export interface ActorInfo {

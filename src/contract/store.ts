@@ -3,7 +3,7 @@ import type { Logger } from "../support/log.js";
 /**
  * Where durable actors are kept. A store knows nothing of actors: it holds records, queues and a memory of
  * identities, and changes them together. Keys, names and ids are text of at most 1,100 bytes with no control
- * characters. Values are text of any length.
+ * characters. Values are well-formed text of any length.
  */
 export interface Store {
   /** The kind of store, such as `"local"`. */
@@ -34,6 +34,7 @@ export interface StoreHost {
 export interface StoreSession {
   /** Greater than that of every session that was opened before. */
   readonly epoch: number;
+  /** It may leave `wakeAt` out. */
   read(key: string): StoredRecord | undefined | Promise<StoredRecord | undefined>;
   /** The key of every record, in any order. */
   keys(): AsyncIterable<string>;

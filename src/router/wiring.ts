@@ -125,7 +125,7 @@ export class Wiring {
           block: () => intakes.forEach((intake) => void intake.block()),
           unblock: () => intakes.forEach((intake) => void intake.unblock()),
         },
-        behaviour: () => this.actors.behaviour,
+        hearsRefusals: () => this.isDurable && this.actors.behaviour.refused !== undefined,
         recovered: lifecycle.clawChanged,
         failed: beginStop,
       });

@@ -31,6 +31,7 @@ it("shows only TypeScript that type-checks", async () => {
         paths: {
           "snatch-router": [join(ROOT, "src/index.ts")],
           "snatch-router/claw": [join(ROOT, "src/claw-kit/index.ts")],
+          "snatch-router/store": [join(ROOT, "stores/index.ts")],
           "snatch-router/*": [join(ROOT, "claws/*/index.ts"), join(ROOT, "src/*/index.ts")],
         },
       },

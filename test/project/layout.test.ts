@@ -4,7 +4,7 @@ import { expect, it } from "vitest";
 import { describeWith } from "../servers/needs.js";
 import { ROOT, snatch, succeed } from "../support/cli.js";
 
-const sources = ["src", "claws", "cli"].flatMap((top) =>
+const sources = ["src", "claws", "stores", "cli"].flatMap((top) =>
   readdirSync(join(ROOT, top), { recursive: true })
     .filter((file) => file.endsWith(".ts"))
     .map((file) => join(top, file)),
@@ -32,6 +32,7 @@ const LAYERS = [
   /^src\/router\//,
   /^src\//,
   /^claws\//,
+  /^stores\//,
   /^cli\//,
 ];
 const layerOf = (file) => LAYERS.findIndex((layer) => layer.test(file));

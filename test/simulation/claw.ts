@@ -23,7 +23,7 @@ export function simulatedClaw(name, settings, note, onTaken = (_stanza) => {}) {
     const delivery = `${name}${++deliveries}`;
     const settle = (how) => (failure) => {
       note("settled", { delivery, how, reason: failure?.reason });
-      if (how !== "abandon" && !host.signal.aborted) unsettled.delete(message);
+      if (how !== "abandon" && link?.host === host) unsettled.delete(message);
     };
     if (broker) unsettled.add(message);
     note("received", { delivery, claw: name, n: message.n });
@@ -47,6 +47,7 @@ export function simulatedClaw(name, settings, note, onTaken = (_stanza) => {}) {
     return new Promise((resolve) => {
       const confirm = () => {
         host.signal.removeEventListener("abort", cancel);
+        if (link?.host !== host) return;
         note("confirmed", fact);
         resolve();
       };

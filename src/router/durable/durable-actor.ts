@@ -148,7 +148,8 @@ export class DurableActor extends Actor<Transaction> {
   protected rollBack(transaction: Effects): void {
     const saved = this.#saved;
     (transaction as Transaction).end(false);
-    if (saved?.revision !== undefined && saved.version === this.#settings.version) this.state = parseState(saved.state);
+    const isCurrent = saved?.revision !== undefined && saved.version === this.#settings.version;
+    if (isCurrent && !hasExpired(saved, this.#now)) this.state = parseState(saved.state);
     else this.initialised = false;
   }
 

@@ -1,4 +1,3 @@
-import type { Behaviour } from "../../contract/behaviour.js";
 import type { ClawHost } from "../../contract/claw.js";
 import { LinkError } from "../../contract/errors.js";
 import type { ResolvedRouterSettings } from "../../contract/router-settings.js";
@@ -29,7 +28,7 @@ export interface PersistenceParts extends Omit<StoreLinkParts, "queuesChanged"> 
   readonly workload: Workload;
   readonly monitor: Monitor;
   readonly clock: Clock;
-  behaviour(): Behaviour;
+  hearsRefusals(): boolean;
   deliveryOf(errand: Errand, source: Source): Delivery;
   post(delivery: Delivery): void;
 }
@@ -61,7 +60,7 @@ export class Persistence {
         outbox,
         new OwedSends(outbox, {
           ...{ link, committer },
-          errandFor: (refusal) => parts.behaviour().refused && errands.entryFor(JSON.stringify(refusal)),
+          errandFor: (refusal) => (parts.hearsRefusals() ? errands.entryFor(JSON.stringify(refusal)) : undefined),
           errandCommitted: (entry, certain) => errands.committed(entry, certain),
         }),
       ]),

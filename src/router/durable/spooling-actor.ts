@@ -51,7 +51,7 @@ export class SpoolingActor extends MemoryActor {
   protected override commit(delivery: Delivery, effects: Effects, next: unknown): void {
     const transaction = this.#transaction as Transaction;
     if (transaction.failure) throw transaction.failure;
-    if (delivery.postponedUntil || (transaction.sends.length === 0 && !("entry" in delivery.event))) {
+    if (delivery.postponedUntil || transaction.sends.length === 0) {
       transaction.end(!delivery.postponedUntil);
       super.commit(delivery, effects, next);
       return;

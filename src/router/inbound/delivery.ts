@@ -208,7 +208,8 @@ export class Delivery implements Sender, Handling {
 
   /** The handler has failed for good, or the message cannot be given to it. */
   fail(error: Error): void {
-    this.#failure = error;
+    // A send that was refused says more about the message than a claw that is away.
+    if (!this.#failure || !stallBehind(error)) this.#failure = error;
     this.openIq();
     this.finish();
   }

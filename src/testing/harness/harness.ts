@@ -1,9 +1,12 @@
 import { AssertionError } from "node:assert";
 import { Payload } from "../../claw-kit/payload.js";
-import type { Sendable } from "../../contract/behaviour.js";
+import type { Behaviour, Sendable } from "../../contract/behaviour.js";
 import type { Incoming } from "../../contract/claw.js";
 import type { Router, RouterOptions } from "../../contract/router.js";
+import { recordKeyOf, type StoredActor } from "../../router/durable/formats.js";
 import { normaliseJid } from "../../stanza/jid.js";
+import { parseOptions } from "../../support/parse-options.js";
+import { type Duration, longDuration } from "../../support/units.js";
 import { type Element, isElement } from "../../xml/element.js";
 import { LOOSE } from "../match/dialects.js";
 import { diffNearest } from "../match/diff.js";
@@ -19,7 +22,7 @@ export type HarnessOptions<State = unknown, Args = unknown> = Omit<RouterOptions
   readonly timeout?: number;
 };
 
-interface Arrival extends Pick<Incoming, "exchange" | "id" | "headers"> {
+interface Arrival extends Pick<Incoming, "exchange" | "id" | "headers" | "identity" | "own"> {
   /** By default, the first. */
   readonly claw?: string;
   /** By default, the stanza's `from`. */
@@ -50,6 +53,10 @@ export interface Harness<State = unknown> {
   expectSilence(): Promise<void>;
   drop(claw?: string): Promise<void>;
   restore(claw?: string): Promise<void>;
+  /** Puts the behaviour's timers forward, and runs those that come due, in order. `Date` is left alone. */
+  advance(duration: Duration): Promise<void>;
+  /** Stops the router and starts a new one, with that behaviour if one is given. Only what is durable remains. */
+  restart(behaviour?: Behaviour): Promise<void>;
   stop(): Promise<void>;
   [Symbol.asyncDispose](): Promise<void>;
 }
@@ -63,19 +70,20 @@ export interface Harness<State = unknown> {
  */
 export async function createHarness<State, Args>(options: HarnessOptions<State, Args>): Promise<Harness<State>> {
   const rig = new Rig({ claws: { xmpp: {} }, timeout: 2000, ...options } as RigOptions);
-  const { router } = rig;
-  await router.ready();
+  await rig.router.ready();
   await rig.idle();
   return {
-    router,
+    get router(): Router {
+      return rig.router;
+    },
     errors: rig.errors,
     get state(): State {
-      return router.parts.actors.main.state as State;
+      return stateOf(rig, undefined) as State;
     },
     get deadLetters(): string[] {
       return rig.deadLetters.map(({ reason }) => reason);
     },
-    stateOf: (key) => router.parts.actors.stateOf(key) as State | undefined,
+    stateOf: (key) => stateOf(rig, key) as State | undefined,
     async inject(data, { claw, ...via } = {}) {
       rig.receive(claw, {
         ...via,
@@ -98,9 +106,25 @@ export async function createHarness<State, Args>(options: HarnessOptions<State, 
       await rig.until(() => claw.host, rig.timeout);
       await rig.idle();
     },
+    async advance(duration) {
+      const limit = rig.clock.now() + parseOptions(longDuration, duration, "advance");
+      do await rig.idle();
+      while (rig.clock.step(limit));
+    },
+    async restart(behaviour) {
+      await rig.restart(behaviour);
+      await rig.idle();
+    },
     stop: () => rig.stop(),
     [Symbol.asyncDispose]: () => rig.stop(),
   };
+}
+
+/** A durable actor that is not in memory is read from the store. */
+function stateOf({ router, store }: Rig, key: string | undefined): unknown {
+  const { actors, isDurable } = router.parts;
+  const record = isDurable ? store.records.get(recordKeyOf(key)) : undefined;
+  return actors.stateOf(key) ?? (record && (JSON.parse(record.value) as StoredActor).state);
 }
 
 async function claim(rig: Rig, pattern: Pattern | RegExp, { claw, to, timeout = 0 }: Expectation): Promise<Sent> {

@@ -7,6 +7,8 @@ import { Runtime } from "../../router/router.js";
 import { type Logger, silent } from "../../support/log.js";
 import { messageOf } from "../../support/thrown.js";
 import { MemoryClaw, type MemoryClawOptions, type Sent } from "./memory-claw.js";
+import { MemoryStore } from "./memory-store.js";
+import { TestClock } from "./test-clock.js";
 
 export type RigOptions = Omit<RouterOptions, "claws"> & {
   readonly claws: Readonly<Record<string, MemoryClawOptions>>;
@@ -15,13 +17,17 @@ export type RigOptions = Omit<RouterOptions, "claws"> & {
 
 /** A real router on in-memory claws. The harness and the scenarios drive it. */
 export class Rig {
-  readonly router: Runtime;
+  router: Runtime;
+  readonly clock = new TestClock();
+  /** For a durable behaviour that is given no store of its own. */
+  readonly store = new MemoryStore(this.clock);
   /** The sends that nothing has claimed yet, the oldest first. */
   readonly sent: Sent[] = [];
   /** What handlers threw, and why sends were refused. */
   readonly errors: Error[] = [];
   readonly deadLetters: { readonly payload: Incoming["payload"]; readonly reason: string }[] = [];
   timeout: number;
+  #options: RouterOptions;
   readonly #claws = new Map<string, MemoryClaw>();
 
   constructor({ claws, timeout, log = silent, ...options }: RigOptions) {
@@ -33,13 +39,24 @@ export class Rig {
     };
     const noting: Logger = { debug: log.debug.bind(log), info: log.info.bind(log), warn: log.warn.bind(log), error };
     this.timeout = timeout;
-    this.router = new Runtime({
+    this.#options = {
+      store: options.behaviour?.durable && options.behaviour.durable.state !== false ? this.store : undefined,
       retry: { delay: 1 },
       stopTimeout: timeout,
       ...options,
       claws: Object.fromEntries(this.#claws),
       log: noting,
-    });
+    };
+    this.router = new Runtime(this.#options, this.clock);
+  }
+
+  /** Stops the router, and starts another on the same claws and the same store. */
+  async restart(behaviour = this.#options.behaviour): Promise<void> {
+    await this.stop();
+    for (const claw of this.#claws.values()) claw.restore();
+    this.#options = { ...this.#options, behaviour };
+    this.router = new Runtime(this.#options, this.clock);
+    await this.router.ready();
   }
 
   /** By default, the first. */
@@ -60,8 +77,9 @@ export class Rig {
 
   /** Resolves when no handler is at work, but for those that wait for the answer to a request. */
   async idle(): Promise<void> {
-    const { actors, requests } = this.router.parts;
-    if (!(await this.until(() => actors.busy <= requests.size, this.timeout))) {
+    const { actors, requests, agenda, persistence } = this.router.parts;
+    const isIdle = (): boolean => actors.busy <= requests.size && !agenda.busy && !persistence?.busy;
+    if (!(await this.until(isIdle, this.timeout))) {
       throw new AssertionError({ message: `a handler is still at work after ${this.timeout} ms` });
     }
   }

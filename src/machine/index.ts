@@ -1,0 +1,1 @@
+export { fromMachine, type MachineOptions } from "./from-machine.js";

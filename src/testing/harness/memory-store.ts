@@ -1,0 +1,103 @@
+import type { Change, Entry, Store, StoredRecord, StoreHost, StoreSession } from "../../contract/store.js";
+import type { Clock } from "../../support/clock.js";
+
+/** A store that outlasts a router, but not its process. */
+export class MemoryStore implements Store {
+  readonly type = "memory";
+  readonly shared: boolean;
+  readonly records = new Map<string, StoredRecord>();
+  /** By queue and id. An entry with no owner is taken by the next session that there is. */
+  readonly entries = new Map<string, Entry & { owner: StoreHost | undefined }>();
+  readonly #identities = new Map<string, { readonly note: string; readonly until: number }>();
+  readonly #leases = new Map<string, number>();
+  readonly #routers = new Set<StoreHost>();
+  readonly #clock: Pick<Clock, "now">;
+  #epoch = 0;
+
+  constructor(clock: Pick<Clock, "now">, shared = false) {
+    this.#clock = clock;
+    this.shared = shared;
+  }
+
+  async open(host: StoreHost): Promise<StoreSession> {
+    const close = async (): Promise<void> => {
+      this.#routers.delete(host);
+      this.#handOver(host);
+    };
+    const visible = (): Entry[] =>
+      [...this.entries.values()]
+        .filter(({ owner, queue }) => host.visitor || owner === host || queue === "dead")
+        .map(({ queue, id, value }) => ({ queue, id, value }));
+    let last: { readonly batch: number; readonly applied: boolean[] } | undefined;
+    if (!host.visitor) this.#routers.add(host);
+    if (!this.shared && !host.visitor) this.#leases.clear();
+    host.signal.addEventListener("abort", close);
+    this.#handOver(undefined);
+    const keys = (): string[] => [...this.records.keys()];
+    return {
+      epoch: ++this.#epoch,
+      read: (key) => this.records.get(key),
+      async *keys() {
+        yield* keys();
+      },
+      recall: (identity) => this.#recall(identity),
+      commit: async (changes, batch) => {
+        if (last && last.batch === batch) return last.applied;
+        const applied = changes.map((change) => this.#apply(change, host));
+        if (batch !== undefined) last = { batch, applied };
+        return applied;
+      },
+      takeDue: async (now, limit, lease) => this.#takeDue(now, limit, lease),
+      queued: async (queue, after, limit) =>
+        visible()
+          .filter((entry) => entry.queue === queue && entry.id > after)
+          .sort((a, b) => (a.id < b.id ? -1 : 1))
+          .slice(0, limit),
+      async counts() {
+        const counts: Record<string, number> = {};
+        for (const { queue } of visible()) counts[queue] = (counts[queue] ?? 0) + 1;
+        return counts;
+      },
+      close,
+    };
+  }
+
+  #handOver(from: StoreHost | undefined): void {
+    const [heir] = this.#routers;
+    const orphans = [...this.entries.values()].filter(({ owner }) => owner === from);
+    for (const entry of orphans) entry.owner = heir;
+    if (from && orphans.length > 0) heir?.queuesChanged();
+  }
+
+  #recall(identity: string): string | undefined {
+    const known = this.#identities.get(identity);
+    return known && known.until > this.#clock.now() ? known.note : undefined;
+  }
+
+  #apply({ key, expected, record, remember, add, remove }: Change, owner: StoreHost): boolean {
+    if (key !== undefined && this.records.get(key)?.revision !== expected) return false;
+    if (remember.some(({ identity }) => this.#recall(identity) !== undefined)) return false;
+    if (key !== undefined && record !== undefined) {
+      if (record) this.records.set(key, record);
+      else this.records.delete(key);
+      this.#leases.delete(key);
+    }
+    for (const { identity, note, keepFor } of remember)
+      this.#identities.set(identity, { note, until: this.#clock.now() + keepFor });
+    for (const entry of add) this.entries.set(`${entry.queue} ${entry.id}`, { ...entry, owner });
+    for (const { queue, id } of remove) this.entries.delete(`${queue} ${id}`);
+    return true;
+  }
+
+  #takeDue(now: number, limit: number, lease: number): { keys: string[]; next: number | undefined } {
+    const waking = [...this.records]
+      .flatMap(([key, { wakeAt }]) => (wakeAt === undefined ? [] : { key, at: this.#leases.get(key) ?? wakeAt }))
+      .sort((a, b) => a.at - b.at);
+    const keys = waking
+      .filter(({ at }) => at <= now)
+      .slice(0, limit)
+      .map(({ key }) => key);
+    for (const key of keys) this.#leases.set(key, now + lease);
+    return { keys, next: waking[keys.length]?.at };
+  }
+}

@@ -1,0 +1,201 @@
+import { PermanentError, SetupError } from "../../src/contract/errors.js";
+import type { Change, Entry, StoredRecord, StoreHost, StoreSession } from "../../src/contract/store.js";
+import { ownerOf, pulse, takeOwnership } from "./ownership.js";
+import { explain, openTables, seal, type Tables, unseal } from "./tables.js";
+
+const PULSE_EVERY = 1000;
+
+/** How many commits' worth of ended identities one commit deletes. More than one, so that it catches up. */
+const PRUNED_AT_ONCE = 4;
+
+/** Sorts after every id. */
+const LAST_ID = "~";
+
+export async function openLocal(path: string, wait: number, host: StoreHost): Promise<StoreSession> {
+  const tables = await openTables(path);
+  try {
+    return new LocalSession(tables, path, await takeOwnership(tables, path, wait, host), host);
+  } catch (cause) {
+    await tables.root.close();
+    throw cause instanceof SetupError || host.signal.aborted
+      ? cause
+      : new SetupError(explain(path, cause).message, { cause });
+  }
+}
+
+class LocalSession implements StoreSession {
+  readonly epoch: number;
+  readonly #tables: Tables;
+  readonly #path: string;
+  readonly #host: StoreHost;
+  /** When each key that `takeDue` has given may be given again. */
+  readonly #leases = new Map<string, number>();
+  readonly #timer: NodeJS.Timeout | undefined;
+  #visits: string | undefined;
+  #commits = 0;
+  #closing: Promise<void> | undefined;
+
+  constructor(tables: Tables, path: string, epoch: number, host: StoreHost) {
+    this.epoch = epoch;
+    this.#tables = tables;
+    this.#path = path;
+    this.#host = host;
+    this.#visits = tables.meta.get("visits");
+    if (!host.visitor) this.#timer = setInterval(() => this.#beat(), PULSE_EVERY);
+    if (host.signal.aborted) void this.close();
+    host.signal.addEventListener("abort", () => void this.close());
+  }
+
+  read(key: string): StoredRecord | undefined {
+    return this.#explained(() => {
+      const sealed = this.#tables.records.get(key);
+      if (sealed === undefined) return undefined;
+      const text = unseal(sealed);
+      const first = text.indexOf(" ");
+      const second = text.indexOf(" ", first + 1);
+      const wakeAt = second > first + 1 ? Number(text.slice(first + 1, second)) : undefined;
+      return { revision: text.slice(0, first), wakeAt, value: text.slice(second + 1) };
+    });
+  }
+
+  async *keys(): AsyncIterable<string> {
+    yield* this.#tables.records.getKeys({ snapshot: false });
+  }
+
+  recall(identity: string): string | undefined {
+    const text = this.#explained(() => this.#tables.identities.get(identity));
+    return text !== undefined && Number.parseInt(text, 10) > Date.now() ? text.slice(text.indexOf(" ") + 1) : undefined;
+  }
+
+  async commit(changes: readonly Change[], batch?: number): Promise<boolean[]> {
+    try {
+      return await this.#tables.root.childTransaction(() => this.#applyAll(changes, batch));
+    } catch (error) {
+      const detail = await (error as { commitError?: Promise<never> }).commitError?.catch((cause: unknown) => cause);
+      throw explain(this.#path, detail ?? error);
+    }
+  }
+
+  async takeDue(now: number, limit: number, lease: number): ReturnType<StoreSession["takeDue"]> {
+    const keys: string[] = [];
+    for (const [key, until] of this.#leases) if (until <= now) this.#leases.delete(key);
+    return this.#explained(() => {
+      let leased: number | undefined;
+      for (const [at, key] of this.#tables.due.getKeys()) {
+        const until = this.#leases.get(key);
+        if (until !== undefined) leased = Math.min(until, leased ?? until);
+        else if (at > now || keys.length >= limit) return { keys, next: Math.min(at, leased ?? at) };
+        else {
+          keys.push(key);
+          this.#leases.set(key, now + lease);
+        }
+      }
+      return { keys, next: leased };
+    });
+  }
+
+  async queued(queue: string, after: string, limit: number): Promise<Entry[]> {
+    const range = { start: [queue, after], exclusiveStart: true, end: [queue, LAST_ID], limit };
+    return this.#explained(() =>
+      Array.from(this.#tables.entries.getRange(range), ({ key: [, id], value }) => ({
+        queue,
+        id,
+        value: unseal(value),
+      })),
+    );
+  }
+
+  async counts(): Promise<Record<string, number>> {
+    const { entries } = this.#tables;
+    const counts: [string, number][] = [];
+    for (let [key] = entries.getKeys({ limit: 1 }); key; ) {
+      const end: [string, string] = [key[0], LAST_ID];
+      counts.push([key[0], entries.getKeysCount({ start: key, end })]);
+      [key] = entries.getKeys({ start: end, limit: 1 });
+    }
+    return Object.fromEntries(counts);
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    clearInterval(this.#timer);
+    try {
+      if (!this.#host.visitor && ownerOf(this.#tables)?.epoch === this.epoch) pulse(this.#path, new Date(0));
+    } catch {
+      // A damaged store has been reported already.
+    }
+    await this.#tables.root.close().catch(() => {});
+  }
+
+  #beat(): void {
+    try {
+      if (ownerOf(this.#tables)?.epoch === this.epoch) pulse(this.#path);
+      const visits = this.#tables.meta.get("visits");
+      if (visits !== this.#visits) this.#host.queuesChanged();
+      this.#visits = visits;
+    } catch {
+      // The next read or commit reports it.
+    }
+  }
+
+  #applyAll(changes: readonly Change[], batch: number | undefined): boolean[] {
+    const { meta, expiries } = this.#tables;
+    const name = `${this.epoch}.${++this.#commits}`;
+    const owner = this.#host.visitor ? undefined : ownerOf(this.#tables);
+    if (this.#host.visitor) meta.putSync("visits", name);
+    else if (owner?.epoch !== this.epoch)
+      throw new PermanentError(`process ${owner?.pid} on ${owner?.host} has taken over the store in ${this.#path}`);
+    const [lastBatch, lastAnswer = ""] = meta.get("last")?.split(" ") ?? [];
+    if (lastBatch === `${this.epoch}.${batch}`) return [...lastAnswer].map((digit) => digit === "1");
+
+    const now = Date.now();
+    const applied = changes.map((change) => this.#apply(change, now));
+    const remembered = changes.flatMap(({ remember }, index) => (applied[index] ? remember : []));
+    if (remembered.length > 0) {
+      const longest = remembered.reduce((most, { keepFor }) => Math.max(most, keepFor), 0);
+      expiries.putSync([now + longest, name], remembered.map(({ identity }) => identity).join("\n"));
+    }
+    this.#prune(now);
+    if (batch !== undefined && owner) meta.putSync("last", `${this.epoch}.${batch} ${applied.map(Number).join("")}`);
+    return applied;
+  }
+
+  #apply({ key, expected, record, remember, add, remove }: Change, now: number): boolean {
+    const { records, due, entries, identities } = this.#tables;
+    const old = key === undefined ? undefined : this.read(key);
+    if (old?.revision !== expected || remember.some(({ identity }) => this.recall(identity) !== undefined))
+      return false;
+    if (key !== undefined && record !== undefined) {
+      if (record) records.putSync(key, seal(`${record.revision} ${record.wakeAt ?? ""} ${record.value}`));
+      else records.removeSync(key);
+      if (old?.wakeAt !== undefined && old.wakeAt !== record?.wakeAt) due.removeSync([old.wakeAt, key]);
+      if (record?.wakeAt !== undefined && old?.wakeAt !== record.wakeAt) due.putSync([record.wakeAt, key], "");
+      this.#leases.delete(key);
+    }
+    for (const { identity, note, keepFor } of remember) identities.putSync(identity, `${now + keepFor} ${note}`);
+    for (const { queue, id, value } of add) entries.putSync([queue, id], seal(value));
+    for (const { queue, id } of remove) entries.removeSync([queue, id]);
+    return true;
+  }
+
+  #prune(now: number): void {
+    const { expiries, identities } = this.#tables;
+    for (const { key, value } of [...expiries.getRange({ end: [now], limit: PRUNED_AT_ONCE })]) {
+      for (const identity of value.split("\n"))
+        if (this.recall(identity) === undefined) identities.removeSync(identity);
+      expiries.removeSync(key);
+    }
+  }
+
+  #explained<Result>(read: () => Result): Result {
+    try {
+      return read();
+    } catch (error) {
+      throw explain(this.#path, error);
+    }
+  }
+}

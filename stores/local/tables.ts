@@ -1,0 +1,132 @@
+import { execFileSync } from "node:child_process";
+import { accessSync, closeSync, constants, existsSync, fstatSync, mkdirSync, openSync, readSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { crc32 } from "node:zlib";
+import { type Database, open, type RootDatabase } from "lmdb";
+import { PermanentError, SetupError } from "../../src/contract/errors.js";
+import { messageOf } from "../../src/support/thrown.js";
+import { FORMAT, newerFormat } from "../format.js";
+
+/** The LMDB databases of a local store, in format version 1. */
+export interface Tables {
+  readonly root: RootDatabase<string, string>;
+  /** `format`, `epoch`, `owner`, `last` and `visits`. */
+  readonly meta: Database<string, string>;
+  /** Each value is sealed, and is the revision, a space, the wake time if any, a space, and the record's value. */
+  readonly records: Database<string, string>;
+  /** An index of the records, by wake time and key. */
+  readonly due: Database<string, [number, string]>;
+  /** Sealed values, by queue and id. */
+  readonly entries: Database<string, [string, string]>;
+  /** Each value is the time until which it counts, a space, and the note. */
+  readonly identities: Database<string, string>;
+  /** The identities of one commit, a line each, by the time at which the last of them ends. */
+  readonly expiries: Database<string, [number, string]>;
+}
+
+const NAMES = ["meta", "records", "due", "entries", "identities", "expiries"] as const;
+
+// Event turn batching makes promises of its own, whose rejection nobody could handle.
+const SETTINGS = {
+  noSubdir: false,
+  overlappingSync: false,
+  eventTurnBatching: false,
+  maxDbs: 16,
+  encoding: "string",
+} as const;
+
+/** Throws a `SetupError` that names the cure. */
+export async function openTables(path: string): Promise<Tables> {
+  try {
+    mkdirSync(path, { recursive: true, mode: 0o700 });
+    for (const each of [path, join(path, "data.mdb"), join(path, "lock.mdb")])
+      if (existsSync(each)) accessSync(each, constants.R_OK | constants.W_OK);
+  } catch (cause) {
+    throw new SetupError(
+      `the store in ${path} cannot be written (${messageOf(cause)}); give this user the folder, or choose another "path"`,
+      { cause },
+    );
+  }
+  if (isCutShort(path)) throw new SetupError(damaged(path, "data.mdb is cut short"));
+  let root: Tables["root"] | undefined;
+  try {
+    root = open<string, string>({ path, ...SETTINGS });
+    const format = root.openDB<string, string>("meta", { encoding: "string" }).get("format");
+    if (format !== undefined && format !== String(FORMAT)) throw newerFormat(`the store in ${path}`, format);
+    const tables = NAMES.map((name) => [name, root?.openDB(name, { encoding: "string" })]);
+    return { root, ...Object.fromEntries(tables) };
+  } catch (cause) {
+    await root?.close();
+    throw cause instanceof SetupError ? cause : new SetupError(explain(path, cause).message, { cause });
+  }
+}
+
+/** A damaged file is a `PermanentError`. Anything else, such as a full disk, may pass. */
+export function explain(path: string, cause: unknown): Error {
+  if (cause instanceof PermanentError) return cause;
+  const reason = messageOf(cause);
+  if (/^MDB_(?:INVALID|CORRUPTED|PAGE_NOTFOUND|PANIC|VERSION|BAD_TXN)|^checksum/.test(reason))
+    return new PermanentError(damaged(path, reason), { cause });
+  return new Error(`the store in ${path} cannot be written (${reason}); check that its disk has room`, { cause });
+}
+
+function damaged(path: string, how: string): string {
+  return `the store in ${path} is damaged (${how}); restore it from a backup, or move it away to start with none`;
+}
+
+/** LMDB keeps no checksums, so each value carries its own. */
+export function seal(text: string): string {
+  return crc32(text).toString(16).padStart(8, "0") + text;
+}
+
+export function unseal(sealed: string): string {
+  const text = sealed.slice(8);
+  if (Number.parseInt(sealed.slice(0, 8), 16) !== crc32(text)) throw new Error("checksum of a value does not match");
+  return text;
+}
+
+/** Where LMDB's two header pages keep the page size and the number of the last page. */
+const HEADER = { size: 160, magicAt: 24, magic: 0xbeefc0de, pageSizeAt: 48, lastPageAt: 144 };
+
+/**
+ * Reading past the end of a mapped file kills the process. A sound file may lack some pages at its end that were
+ * never used, so a file that looks short is read through by a process of its own.
+ */
+function isCutShort(path: string): boolean {
+  const file = join(path, "data.mdb");
+  if (!existsSync(file)) return false;
+  const descriptor = openSync(file, "r");
+  try {
+    const { size } = fstatSync(descriptor);
+    const headerAt = (position: number): Buffer => {
+      const header = Buffer.alloc(HEADER.size);
+      readSync(descriptor, header, 0, header.length, position);
+      return header;
+    };
+    const first = headerAt(0);
+    if (first.readUInt32LE(HEADER.magicAt) !== HEADER.magic) return false;
+    const pageSize = first.readUInt32LE(HEADER.pageSizeAt);
+    const lastPage = Math.max(
+      ...[first, headerAt(pageSize)].map((header) => Number(header.readBigUInt64LE(HEADER.lastPageAt))),
+    );
+    return size < (lastPage + 1) * pageSize && !readsThrough(path);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function readsThrough(path: string): boolean {
+  const program = `const root = require(process.argv[1]).open({ ...JSON.parse(process.argv[2]), readOnly: true });
+    for (const name of ${JSON.stringify(NAMES)}) for (const _ of root.openDB(name, { encoding: "binary" }).getRange());`;
+  try {
+    execFileSync(
+      process.execPath,
+      ["-e", program, createRequire(import.meta.url).resolve("lmdb"), JSON.stringify({ path, ...SETTINGS })],
+      { stdio: "ignore" },
+    );
+    return true;
+  } catch {
+    return false;
+  }
+}
