@@ -12,10 +12,11 @@ import {
 } from "../../src/claw-kit/index.js";
 import type { Address } from "./wire/data-requests.js";
 
-/** The longest is 249 characters, and a dead-letter topic's name adds five. */
-const topic = z
-  .string()
-  .regex(/^[\w.-]{1,244}$/, "expected a topic's name: letters, digits, dots, hyphens, underscores");
+export const TOPIC_NAME = /^(?!\.\.?$)[\w.-]{1,249}$/;
+const TOPIC_HINT = "expected a topic's name: letters, digits, dots, hyphens, underscores";
+
+/** A dead-letter topic's name adds five characters. */
+const topic = z.string().regex(/^[\w.-]{1,244}$/, TOPIC_HINT);
 
 const BROKER = String.raw`\s*(?:kafka://)?(?:[\w.-]+|\[[\da-fA-F:]+\])(?::\d{1,5})?/?\s*`;
 const brokers = z
@@ -23,6 +24,10 @@ const brokers = z
   .regex(
     new RegExp(`^${BROKER}(?:,${BROKER})*$`),
     'expected kafka://host:9092, or several with commas; a login goes in "sasl"',
+  )
+  .refine(
+    (list) => (list.match(/(?<=:)\d+(?=[/\s]*(?:,|$))/g) ?? []).every((port) => Number(port) <= 65_535),
+    "expected a port up to 65535",
   );
 
 const tokenUrl = urlOption(["https", "http"], "https://login.example.org/token").refine((url) => {
@@ -61,6 +66,11 @@ const fields = brokerSettings("topic").extend({
   consume: oneOrMore(z.union([topic, z.strictObject({ topic, partitions: z.array(z.int().min(0)).min(1) })]))
     .default([])
     .describe("The topic or topics to read: a name, or { topic, partitions }"),
+  deadLetter: z
+    .string()
+    .regex(TOPIC_NAME, TOPIC_HINT)
+    .optional()
+    .describe('The topic for failed messages; by default, "<source>.dead"'),
   publish: topic.optional().describe("The topic that sends go to"),
   group: z.string().min(1).optional().describe("The consumer group; by default, one named after the topics"),
   start: startOption,

@@ -1,4 +1,5 @@
 import { PermanentError, quote, toError, UnavailableError } from "../../../src/claw-kit/index.js";
+import { TOPIC_NAME } from "../options.js";
 import { produce } from "../wire/data-requests.js";
 import { request } from "../wire/kafkajs.js";
 import { nameOf, type TopicPartition } from "../wire/request.js";
@@ -17,8 +18,6 @@ const LARGEST_RECORD = 99 * 1024 * 1024;
 const MOST_TOPICS = 100;
 /** The broker's share of the time-out, so that its answer comes before we give up. */
 const BROKERS_SHARE = 0.8;
-
-const TOPIC_NAME = /^(?!\.\.?$)[\w.-]{1,249}$/;
 
 /** Writes records, with one request under way to each broker. What is written meanwhile makes the next request. */
 export class Producer {

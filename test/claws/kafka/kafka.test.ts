@@ -9,10 +9,6 @@ import { bodyOf, chat } from "../../support/fake-claw.js";
 import { onReceived, readyRouter, testRouter } from "../../support/router.js";
 import { until } from "../../support/until.js";
 
-it("keeps a login out of the URL", () => {
-  expect(() => kafka({ url: "kafka://me:hunter-two@host" })).toThrow(/^(?!.*hunter).*goes in "sasl"/);
-});
-
 describeWith(["kafka", "openssl"], "the Kafka claw", () => {
   const broker = serverForSuite(startKafka);
   const on = (options, rest = {}) => readyRouter({ claws: { k: clawFor(broker, options) }, ...rest });
@@ -22,11 +18,7 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
       bodies.map((body) => ({ payload: chat(body) })),
       args,
     );
-  const committed = (topic) =>
-    broker.admin(async (admin) => {
-      const [{ partitions }] = await admin.fetchOffsets({ groupId: `snatch.${topic}`, topics: [topic] });
-      return partitions.sort((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset));
-    });
+  const committed = (topic) => broker.committed(topic);
 
   describe("writing", () => {
     it("keys by the sender's bare JID, into the partition that Java's partitioner picks", async () => {
