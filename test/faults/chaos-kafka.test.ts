@@ -135,7 +135,7 @@ describeWith(["kafka"], "chaos on three Kafka brokers", () => {
   faultIt("a quota", async (name) => {
     const clientId = unique();
     const load = await underLoad({ clientId });
-    await cluster.setQuota(clientId, BURST * 100);
+    await cluster.setQuota(clientId, BURST * 300);
     await until(() => load.router.status().claws.k.blocked?.includes("quota"), PATIENCE);
     await cluster.setQuota(clientId, 1e9);
     await load.end(name);
