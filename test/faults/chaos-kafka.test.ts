@@ -51,7 +51,7 @@ describeWith(["kafka"], "chaos on three Kafka brokers", () => {
     const arrived = [];
     const handle = (event) => void (event.type === "received" && arrived.push(Number(event.packet.text)));
     const claws = { k: kafka({ url: cluster.url, consume, publish, clientId, format: "raw" }) };
-    const { router, logged } = await readyRouter({ claws, handle });
+    const { router } = await readyRouter({ claws, handle });
     const feederArgs = ["-b", cluster.url, "-P", "-E", "-t", consume, "-K", " ", "-X", "enable.idempotence=true"];
     const feeder = spawn("kcat", feederArgs, { stdio: ["pipe", "ignore", "ignore"] });
     const fed = once(feeder, "close");
@@ -107,18 +107,22 @@ describeWith(["kafka"], "chaos on three Kafka brokers", () => {
     }
 
     await flowing();
-    return { topics: [consume, publish], router, logged, flowing, end };
+    return { topics: [consume, publish], router, flowing, end };
   }
 
   const faultIt = (name, test) => it(name, { timeout: 5 * PATIENCE }, () => test(name));
 
-  async function killUnderLoad(name, choose) {
+  /** `choose` is given the id of the coordinator. Every broker leads some partitions. */
+  async function killUnderLoad(name, choose, whileDown = (_id) => {}) {
     const load = await underLoad();
     await whole("__consumer_offsets");
-    const node = cluster.nodes[choose(await coordinator())];
-    await node.kill();
+    const id = choose(await coordinator());
+    await cluster.nodes[id].kill();
+    await load.flowing();
+    await whileDown(id);
+    await cluster.nodes[id].start();
+    await whole(...load.topics);
     await load.end(name);
-    return node;
   }
 
   faultIt("a reassignment", async (name) => {
@@ -152,7 +156,7 @@ describeWith(["kafka"], "chaos on three Kafka brokers", () => {
   });
 
   if (IS_LONG) {
-    faultIt("a killed leader", async (name) => (await killUnderLoad(name, (id) => (id + 1) % 3)).start());
+    faultIt("a killed leader", (name) => killUnderLoad(name, (id) => (id + 1) % 3));
 
     faultIt("a frozen leader", async (name) => {
       const load = await underLoad();
@@ -170,30 +174,33 @@ describeWith(["kafka"], "chaos on three Kafka brokers", () => {
     const [alone, short] = [unique(), unique()];
     await cluster.create(alone, { replicaAssignment: placed((partition) => [partition], 3) });
     await cluster.create(short, { configEntries: entriesOf({ "min.insync.replicas": 3 }) });
-    const node = await killUnderLoad(name, (id) => id);
+    const stalled = [];
+    async function stall(options, reason) {
+      const claws = { k: kafka({ url: cluster.url, format: "raw", timeout: 3000, ...options }) };
+      const { router } = await readyRouter({ claws });
+      const blocked = () => router.status().claws.k.blocked;
+      stalled.push(router.send("waited", { timeout: PATIENCE }).then(() => until(() => blocked() === undefined)));
+      await expect.poll(blocked).toContain(reason);
+      return router;
+    }
 
-    // With that broker away, one partition has no leader and one too few replicas. They hold back no other.
-    const gone = cluster.nodes.indexOf(node);
-    const sender = async (options) =>
-      (await readyRouter({ claws: { k: kafka({ url: cluster.url, format: "raw", timeout: 3000, ...options }) } }))
-        .router;
-    const router = await sender({ publish: alone, partition: gone });
-    const waiting = [router.send("leaderless", { timeout: PATIENCE })];
-    await expect
-      .poll(() => router.status().claws.k.blocked)
-      .toContain(`partition ${gone} of the topic "${alone}" has no leader`);
-    const other = await sender({ publish: short });
-    waiting.push(other.send("unreplicated", { timeout: PATIENCE }));
-    await expect.poll(() => other.status().claws.k.blocked).toContain("NOT_ENOUGH_REPLICAS");
-    await Promise.all([1, 2, 3].map(() => other.send("healthy", { destination: alone })));
-    await node.start();
-    await Promise.all(waiting);
+    // With a broker away, one partition has no leader and one too few replicas. They hold back no other.
+    await killUnderLoad(
+      name,
+      (id) => id,
+      async (gone) => {
+        const [, router] = await Promise.all([
+          stall({ publish: alone, partition: gone }, `partition ${gone} of the topic "${alone}" has no leader`),
+          stall({ publish: short }, "NOT_ENOUGH_REPLICAS"),
+        ]);
+        await Promise.all([1, 2, 3].map(() => router.send("healthy", { destination: alone })));
+      },
+    );
+    await Promise.all(stalled);
     const textsIn = async (topic) => (await cluster.read(topic)).map(({ payload }) => String(payload)).sort();
-    await whole(short);
     expect([await textsIn(alone), await textsIn(short)]).toEqual([
-      ["healthy", "healthy", "healthy", "leaderless"],
-      ["unreplicated"],
+      ["healthy", "healthy", "healthy", "waited"],
+      ["waited"],
     ]);
-    expect([router, other].map((each) => each.status().claws.k.blocked)).toEqual([undefined, undefined]);
   });
 });

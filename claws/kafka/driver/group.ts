@@ -162,7 +162,8 @@ export class Group {
       this.#expectSuccess(await commitStarts(this.#coordinator, generation, this.#memory.starts));
       this.#memory.starts = [];
     }
-    const committed = await this.#coordinator.committed(partitions);
+    // The leader may know of partitions that are new to us.
+    const [committed] = await Promise.all([this.#coordinator.committed(partitions), this.#cluster.refresh()]);
     if (this.#isOver) return;
     // With no generation in between, a partition that we had and have again was nobody else's.
     const last = this.#generation;
