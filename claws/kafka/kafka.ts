@@ -8,6 +8,7 @@ import { Producer } from "./driver/producer.js";
 import { type KafkaOptions, kafkaOptions, topicsOf } from "./options.js";
 import { Reader } from "./reader.js";
 import { recordOf, topicOf } from "./records.js";
+import { type Outcomes, Sender } from "./sender.js";
 import { checkSetup, prepareTopics } from "./topics.js";
 
 /** How long the first link waits for the group, so that a refusal to join usually fails the start. No later one does. */
@@ -21,6 +22,7 @@ export function kafka(input: KafkaOptions): Claw {
   const options = parseOptions(kafkaOptions, input, "kafka");
   const [inbox] = topicsOf(options);
   const login = loginOf(options);
+  const outcomes: Outcomes = new WeakMap();
   let memory: GroupMemory | undefined;
 
   async function startReading(cluster: Cluster, producer: Producer): Promise<Reader> {
@@ -42,9 +44,10 @@ export function kafka(input: KafkaOptions): Claw {
       const cluster = new Cluster(host, options, login);
       await (host.checking ? checkSetup(cluster) : prepareTopics(cluster));
       const producer = new Producer(cluster);
+      const sender = new Sender(producer, outcomes);
       const reader = inbox === undefined || host.checking ? undefined : await startReading(cluster, producer);
       return {
-        send: (message) => producer.write(recordOf(message, options, inbox)),
+        send: (message) => sender.send(message, recordOf(message, options, inbox)),
         destinationOf: (message) => topicOf(message, options) ?? "",
         pause: () => reader?.window.pause(),
         resume: () => reader?.window.resume(),

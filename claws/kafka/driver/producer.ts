@@ -7,7 +7,7 @@ import { NO_PRODUCER_ID, type ProducerId, sizeOf } from "../wire/write-batch.js"
 import type { Channel } from "./channel.js";
 import type { Cluster } from "./cluster.js";
 import { Code, throwIfRefused } from "./errors.js";
-import type { PartitionWriter, Produced } from "./partition-writer.js";
+import type { PartitionWriter, Pending, Produced } from "./partition-writer.js";
 import { TopicWriter } from "./topic-writer.js";
 
 /** No more batches join a request that has reached this size. */
@@ -46,16 +46,20 @@ export class Producer {
   }
 
   /**
-   * Resolves when every in-sync replica has the record. Trouble that will pass is waited out here, for as long as the
-   * link lasts, since only here can a second attempt be told from a new record.
+   * The record is resolved when every in-sync replica has it. Trouble that will pass is waited out here, for as long
+   * as the link lasts, since only here can a second attempt be told from a new record.
+   *
+   * Returns the record's partition if that is known yet. It may throw, but never settles the record at once.
    */
+  add(pending: Pending): PartitionWriter | undefined {
+    const { record, size } = pending;
+    if (this.#cluster.host.signal.aborted) throw new UnavailableError("the link is over");
+    if (size > LARGEST_RECORD) throw new PermanentError(`a record of ${size} bytes is more than a broker takes`);
+    return (this.#topics.get(record.topic) ?? this.#addTopic(record.topic)).add(pending);
+  }
+
   write(record: Produced): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (this.#cluster.host.signal.aborted) throw new UnavailableError("the link is over");
-      const size = sizeOf(record);
-      if (size > LARGEST_RECORD) throw new PermanentError(`a record of ${size} bytes is more than a broker takes`);
-      (this.#topics.get(record.topic) ?? this.#addTopic(record.topic)).add({ record, size, resolve, reject });
-    });
+    return new Promise((resolve, reject) => this.add({ record, size: sizeOf(record), resolve, reject }));
   }
 
   #addTopic(name: string): TopicWriter {

@@ -29,10 +29,11 @@ export class TopicWriter {
     return this.#unplaced.length === 0 && [...this.#partitions.values()].every(({ isEmpty, busy }) => isEmpty && !busy);
   }
 
-  add(pending: Pending): void {
-    if (this.#refusal) pending.reject(this.#refusal);
-    else if (this.#leaders.length > 0 && this.#unplaced.length === 0) this.#place(pending);
-    else if (this.#unplaced.push(pending) === 1) void this.#lookUp();
+  add(pending: Pending): PartitionWriter | undefined {
+    if (this.#refusal) throw this.#refusal;
+    if (this.#leaders.length > 0 && this.#unplaced.length === 0) return this.#place(pending);
+    if (this.#unplaced.push(pending) === 1) void this.#lookUp();
+    return undefined;
   }
 
   refreshed(): void {
@@ -62,7 +63,7 @@ export class TopicWriter {
     for (const pending of this.#unplaced.splice(0)) pending.reject(error);
   }
 
-  #place(pending: Pending): void {
+  #place(pending: Pending): PartitionWriter {
     const index = this.#partitionFor(pending.record);
     let partition = this.#partitions.get(index);
     if (!partition) {
@@ -71,6 +72,7 @@ export class TopicWriter {
     }
     if (partition.isEmpty && !partition.busy) this.#wake(partition);
     partition.add(pending);
+    return partition;
   }
 
   /** Records with no key take turns among the partitions that work. */

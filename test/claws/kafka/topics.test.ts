@@ -201,6 +201,17 @@ describeWith(["kafka", "openssl"], "the Kafka claw, on topics as they are", () =
       expect((await textsIn(publish)).sort((a, b) => a - b)).toEqual(good);
     });
 
+    it("tells each send of a burst to one partition its own outcome, and keeps their order", async () => {
+      const publish = unique();
+      await create(publish, { "max.message.bytes": 2000 });
+      const { router } = await on({ publish });
+      const texts = numbers(0, 600).map((text) => (text.endsWith("99") ? "x".repeat(3000) : text));
+      const outcomes = await Promise.allSettled(texts.map((text) => router.send(text)));
+      const isGood = (text) => text.length < 3000;
+      expect(outcomes.map(({ status }) => status === "fulfilled")).toEqual(texts.map(isGood));
+      expect(await textsIn(publish)).toEqual(texts.filter(isGood));
+    });
+
     it.each(["gzip", "snappy"])("compresses with %s, so that librdkafka reads it", async (compression) => {
       const publish = unique();
       // Only compressed does the record fit.
@@ -263,6 +274,25 @@ describeWith(["kafka", "openssl"], "the Kafka claw, on topics as they are", () =
       };
       await Promise.all(numbers(0, 50).map((text) => router.send(text)));
       expect([await textsIn(publish), lostAnswers, events.length]).toEqual([["first", ...numbers(0, 50)], 3, 1]);
+    });
+
+    it("makes do with the versions of the protocol that Kafka 1.0 has", async () => {
+      const newest = { 0: 5, 1: 6, 2: 2, 3: 5, 8: 3, 9: 3, 10: 1, 11: 2, 12: 1, 13: 1, 14: 1, 18: 1, 19: 2, 22: 0 };
+      const [topic, proxy] = [unique(), await proxyTo(broker.proxiedPort, advertisedPort)];
+      const used = new Map();
+      proxy.edit = (data, direction) => {
+        if (direction === "up") used.set(data.readInt16BE(4), data.readInt16BE(6));
+        // The first answer on a connection lists each request's key with its oldest and its newest version.
+        else if (data.readInt32BE(4) === 1) {
+          for (let at = 14; at < data.length; at += 6) data.writeInt16BE(newest[data.readInt16BE(at)] ?? 0, at + 4);
+        }
+        return data;
+      };
+      const { router, texts } = await on({ url, consume: topic, publish: topic, start: "latest" });
+      await router.send("old");
+      await expect.poll(texts).toEqual(["old"]);
+      await router.stop();
+      expect([await broker.committed(topic), Object.fromEntries(used)]).toEqual([[1], { ...newest, 18: 0 }]);
     });
 
     it("comes back as the same member, so that it need not outwait its old session", async () => {
