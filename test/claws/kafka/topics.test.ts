@@ -10,7 +10,7 @@ import { unique } from "../../support/conformance.js";
 import { onReceived, readyRouter, testRouter } from "../../support/router.js";
 import { until } from "../../support/until.js";
 
-const PRODUCE = 0;
+const [PRODUCE, HEARTBEAT] = [0, 12];
 const numbers = (from, count) => Array.from({ length: count }, (_, index) => String(from + index));
 
 const advertisedPort = await freePort();
@@ -291,6 +291,7 @@ describeWith(["kafka", "openssl"], "the Kafka claw, on topics as they are", () =
       const { router, texts } = await on({ url, consume: topic, publish: topic, start: "latest" });
       await router.send("old");
       await expect.poll(texts).toEqual(["old"]);
+      await until(() => used.has(HEARTBEAT));
       await router.stop();
       expect([await broker.committed(topic), Object.fromEntries(used)]).toEqual([[1], { ...newest, 18: 0 }]);
     });
