@@ -34,12 +34,9 @@ export function amqp(input: AmqpOptions): Claw {
       const control = sources.length > 0 ? await connections.connect("consuming") : connection;
       if (target) await ensure(control, target);
 
-      const outward = { connections, connection, signal: host.signal, timeout };
-      const sender = new Sender({ ...outward, brakes, host, topology, control, messageIdOf });
-      const deadLetters =
-        deadLetterBy === "router"
-          ? new DeadLetterWriter({ ...outward, brakes: new Brakes(host, "dead letters") }, control)
-          : undefined;
+      const outward = { connections, connection, brakes, host, timeout };
+      const sender = new Sender({ ...outward, topology, control, messageIdOf });
+      const deadLetters = deadLetterBy === "router" ? new DeadLetterWriter(outward, control) : undefined;
       const valve = new Valve(host.receive);
       const consumers = await startConsumers({ host, connections, control, prefetch, valve, deadLetters }, sources);
       if (target && host.checking) await verifyTarget(connection, target);

@@ -1,18 +1,15 @@
 import type { ChannelModel } from "amqplib";
 import type { ClawHost } from "../../src/claw-kit/index.js";
 
-type Cause = "alarm" | "unconfirmed" | "socket" | "preparing";
+type Cause = "alarm" | "socket" | "preparing";
 
 /** Holds the router's sends for as long as any cause applies. */
 export class Brakes {
   readonly #host: ClawHost;
-  readonly #destination: string | undefined;
   readonly #reasons = new Map<Cause, string | undefined>();
 
-  /** With a `destination` that no send has, it only shows the reason in the status. */
-  constructor(host: ClawHost, destination?: string) {
+  constructor(host: ClawHost) {
     this.#host = host;
-    this.#destination = destination;
   }
 
   /** Holds while a memory or disk alarm blocks the connection. */
@@ -30,10 +27,10 @@ export class Brakes {
   release(cause: Cause): void {
     if (!this.#reasons.delete(cause)) return;
     if (this.#reasons.size > 0) this.#hold();
-    else this.#host.release(this.#destination);
+    else this.#host.release();
   }
 
   #hold(): void {
-    this.#host.hold(this.#reasons.get("alarm") ?? this.#reasons.get("unconfirmed"), this.#destination);
+    this.#host.hold(this.#reasons.get("alarm"));
   }
 }

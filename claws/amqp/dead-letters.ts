@@ -30,7 +30,7 @@ export async function passOverDeadLetters(input: AmqpOptions, host: ClawHost, pa
   const { connections, connection } = await new Cluster(options).connect(host, "dead letters");
   const channel = connections.watch(await connection.createChannel());
   const brakes = new Brakes(host).followAlarms(connection);
-  const publisher = new Publisher({ connections, connection, brakes, signal: host.signal, timeout: options.timeout });
+  const publisher = new Publisher({ connections, connection, brakes, host, timeout: options.timeout });
   const sources = topologyOf(options).sources.map(({ queue }) => queue);
 
   async function move(message: Message, queue: string): Promise<void> {

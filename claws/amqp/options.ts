@@ -52,9 +52,7 @@ export const amqpOptions = brokerSettings("queue")
       .default("router")
       .describe("Who moves failed messages: the router, or the broker through the queue's dead-letter exchange"),
     tls: tlsOption.optional(),
-    timeout: positiveDuration
-      .prefault("10s")
-      .describe("How long the broker may confirm nothing before that is reported"),
+    timeout: positiveDuration.prefault("10s").describe("How long a message may be unconfirmed before that is reported"),
     heartbeat: positiveDuration.prefault("30s").describe("Two of these in silence end the link"),
     snatch: z.strictObject({ jid: jidOption }).optional().describe("Join an Erlang snatch deployment as this JID"),
   })

@@ -1,5 +1,5 @@
 import type { ChannelModel, ConfirmChannel, Message, Options } from "amqplib";
-import { messageOf, PermanentError, Queue, UnavailableError } from "../../src/claw-kit/index.js";
+import { type ClawHost, messageOf, PermanentError, Queue, UnavailableError } from "../../src/claw-kit/index.js";
 import type { Brakes } from "./brakes.js";
 import type { Connections } from "./connection.js";
 import {
@@ -11,14 +11,15 @@ import {
   turnedDown,
   unroutable,
 } from "./refusals.js";
+import { watchForStalls } from "./stalls.js";
 import { type Address, placeOf } from "./topology.js";
 
 export interface PublisherParts {
   readonly connections: Connections;
   readonly connection: ChannelModel;
   readonly brakes: Brakes;
-  readonly signal: AbortSignal;
-  /** How long the broker may confirm nothing before the status says so. */
+  readonly host: ClawHost;
+  /** How long a message may be unconfirmed before the status says so. */
   readonly timeout: number;
 }
 
@@ -33,7 +34,6 @@ interface Publication {
 }
 
 const REFUSALS: readonly unknown[] = [ACCESS_REFUSED, NOT_FOUND, PRECONDITION_FAILED];
-const LOOKS_PER_TIMEOUT = 4;
 
 /**
  * Publishes in order, with confirms. The broker refuses a message by closing the channel. That must not end the
@@ -48,16 +48,11 @@ export class Publisher {
   #searching = false;
   /** A channel that first met a quorum queue while its leader was dead nacks for ever, so a nack retires a channel. */
   #nacked = false;
-  #quietLooks = 0;
 
   constructor(parts: PublisherParts) {
     this.#parts = parts;
-    parts.signal.throwIfAborted();
-    const timer = setInterval(() => this.#lookForSilence(), parts.timeout / LOOKS_PER_TIMEOUT);
-    parts.signal.addEventListener("abort", () => {
-      clearInterval(timer);
-      this.#flush();
-    });
+    watchForStalls(parts.host, parts.timeout, () => this.#unconfirmed.values().next().value ?? this.#waiting.peek());
+    parts.host.signal.addEventListener("abort", () => this.#flush());
   }
 
   publish(address: Address, content: Buffer, properties: Options.Publish): Promise<void> {
@@ -68,9 +63,9 @@ export class Publisher {
   }
 
   #flush(): void {
-    const { signal, connections } = this.#parts;
+    const { host, connections } = this.#parts;
     const channel = this.#channel;
-    if (signal.aborted) {
+    if (host.signal.aborted) {
       for (const { reject } of this.#takeAll()) reject(new UnavailableError("the link is lost"));
     } else if (typeof channel === "object" && !this.#nacked) {
       while (this.#waiting.length > 0 && !(this.#searching && this.#unconfirmed.size > 0))
@@ -102,10 +97,8 @@ export class Publisher {
       if (error) publication.reject(turnedDown(address));
       else if (publication.returned) publication.reject(unroutable(address));
       else publication.resolve();
-      this.#quietLooks = 0;
       this.#nacked ||= Boolean(error);
       if (this.#waiting.length > 0) this.#flush();
-      this.#parts.brakes.release("unconfirmed");
     };
     try {
       const hasRoom = channel.publish(address.exchange, address.key, content, properties, answered);
@@ -145,7 +138,6 @@ export class Publisher {
     // amqplib is still closing the channel.
     queueMicrotask(() => {
       this.#parts.brakes.release("socket");
-      this.#parts.brakes.release("unconfirmed");
       this.#flush();
     });
     return true;
@@ -155,12 +147,5 @@ export class Publisher {
     const all = [...this.#unconfirmed, ...this.#waiting.takeAll()];
     this.#unconfirmed.clear();
     return all;
-  }
-
-  #lookForSilence(): void {
-    const { brakes, timeout } = this.#parts;
-    if (this.#unconfirmed.size + this.#waiting.length === 0) this.#quietLooks = 0;
-    else if (++this.#quietLooks >= LOOKS_PER_TIMEOUT)
-      brakes.apply("unconfirmed", `the broker has confirmed nothing for ${timeout} ms; a queue may have no leader`);
   }
 }

@@ -1,6 +1,5 @@
 import type { ChannelModel } from "amqplib";
 import {
-  type ClawHost,
   isRequest,
   type Outgoing,
   Payload,
@@ -20,7 +19,6 @@ import { type Address, addressOf, placeOf, type Topology } from "./topology.js";
 const PSEUDO_QUEUE = "amq.rabbitmq.reply-to";
 
 export interface SenderParts extends PublisherParts {
-  readonly host: ClawHost;
   readonly topology: Topology;
   /** The connection on which to declare, and to read answers. */
   readonly control: ChannelModel;

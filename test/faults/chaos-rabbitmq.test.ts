@@ -6,7 +6,7 @@ import { startRabbitMqCluster } from "../servers/rabbitmq.js";
 import { readyRouter } from "../support/router.js";
 import { until } from "../support/until.js";
 
-const FAULTS = Number(process.env.CHAOS_FAULTS ?? 1);
+const FAULTS = Number(process.env.CHAOS_FAULTS ?? 2);
 /** Messages for each fault. */
 const ROUND = 2000;
 /** The delivery limit is RabbitMQ 4's default. */

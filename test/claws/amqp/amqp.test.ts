@@ -207,7 +207,7 @@ describeWith(["rabbitmq", "openssl"], "the AMQP claw", () => {
       await take();
       proxy.edit = (data, direction) => (direction === "up" ? data : undefined);
       const sent = router.send(chat("twice"));
-      await expect.poll(() => router.status().claws.q.blocked).toMatch(/confirmed nothing for 200 ms/);
+      await expect.poll(() => router.status().claws.q.blocked).toMatch(/the queue out-.* confirms nothing/);
       const { messageId } = (await take()).properties;
       proxy.edit = (data) => data;
       proxy.cut();

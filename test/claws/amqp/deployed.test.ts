@@ -4,6 +4,7 @@ import { amqp } from "snatch-router/amqp";
 import { SetupError } from "snatch-router/claw";
 import { beforeAll, describe, expect, it } from "vitest";
 import { describeWith, serverForSuite } from "../../servers/needs.js";
+import { proxyTo } from "../../servers/proxy.js";
 import { startRabbitMq } from "../../servers/rabbitmq.js";
 import { chats, checked, deadLetters, fedBy } from "../../support/bridge.js";
 import { unique } from "../../support/conformance.js";
@@ -196,19 +197,25 @@ describeWith(["rabbitmq", "openssl"], "the AMQP claw on RabbitMQ as it is deploy
   });
 
   describe("consumer time-outs while the destination is down", () => {
-    beforeAll(() =>
+    /** It applies to the channels that are opened from then on. */
+    const timeOutAfter = (ms) =>
       rabbit.control(
         "eval",
-        "application:set_env(rabbit, consumer_timeout, 300), application:set_env(rabbit, channel_tick_interval, 100).",
-      ),
-    );
+        `application:set_env(rabbit, consumer_timeout, ${ms}), application:set_env(rabbit, channel_tick_interval, 100).`,
+      );
 
     async function outage(args, outlasted) {
-      const [consume, xmpp] = [await queueWith(args, chats(10)), fakeClaw()];
+      const [consume, xmpp, proxy] = [await queueWith(args, chats(10)), fakeClaw(), await proxyTo(rabbit.port)];
+      await timeOutAfter(300);
       xmpp.refusal = new Error("down");
-      const { router } = bridge(claw({ consume }), xmpp);
+      const { router } = bridge(claw({ consume, url: `amqp://127.0.0.1:${proxy.port}` }), xmpp);
       await router.start();
-      await outlasted(() => router.status().claws.q);
+      // A time-out that struck between a send and its acknowledgement would rightly repeat that message.
+      await outlasted(
+        () => router.status().claws.q,
+        () => timeOutAfter(600_000),
+        proxy,
+      );
       xmpp.comeBack();
       await expect.poll(() => new Set(xmpp.texts()).size).toBe(10);
       await router.stop();
@@ -216,14 +223,23 @@ describeWith(["rabbitmq", "openssl"], "the AMQP claw on RabbitMQ as it is deploy
     }
 
     it("repeat nothing from a classic queue", async () => {
-      expect(await outage({}, (status) => until(() => status().reconnects >= 5))).toEqual([chats(10), []]);
+      const outlasted = async (status, endTimeOuts, proxy) => {
+        await until(() => status().reconnects >= 5);
+        await endTimeOuts();
+        await until(() => status().state === "up");
+        const { reconnects } = status();
+        proxy.cut();
+        await until(() => status().reconnects > reconnects);
+      };
+      expect(await outage({}, outlasted)).toEqual([chats(10), []]);
     });
 
     it("use up nothing in a quorum queue", async () => {
-      const outlasted = async (status) => {
+      const outlasted = async (status, endTimeOuts) => {
         await until(() => status().blocked?.includes("consumer time-out") || status().reconnects > 3);
-        // Long enough for five more.
-        await sleep(2000);
+        // With the next call, long enough for more time-outs than the limit allows.
+        await sleep(1500);
+        await endTimeOuts();
       };
       expect(await outage(LIMITED, outlasted)).toEqual([chats(10), []]);
     });

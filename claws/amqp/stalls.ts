@@ -1,0 +1,32 @@
+import type { ClawHost } from "../../src/claw-kit/index.js";
+import { type Address, placeOf } from "./topology.js";
+
+const LOOKS_PER_TIMEOUT = 4;
+
+type Unconfirmed = { readonly address: Address };
+
+/**
+ * Shows in the status that the oldest unconfirmed message has been the same for `timeout`. A quorum queue that has
+ * lost its majority neither confirms nor refuses, and the connection stays up.
+ */
+export function watchForStalls(host: ClawHost, timeout: number, oldest: () => Unconfirmed | undefined): void {
+  let watched: Unconfirmed | undefined;
+  let looks = 0;
+  const look = (): void => {
+    if (oldest() !== watched) {
+      if (watched && looks >= LOOKS_PER_TIMEOUT) host.release(labelOf(watched));
+      watched = oldest();
+      looks = 1;
+    } else if (watched && ++looks === LOOKS_PER_TIMEOUT) {
+      host.hold(`the ${placeOf(watched.address)} confirms nothing; it may have no leader`, labelOf(watched));
+    }
+  };
+  host.signal.throwIfAborted();
+  const timer = setInterval(look, timeout / LOOKS_PER_TIMEOUT);
+  host.signal.addEventListener("abort", () => clearInterval(timer));
+}
+
+/** No send has this destination, so holding it only shows the reason. */
+function labelOf({ address }: Unconfirmed): string {
+  return `stalled ${placeOf(address)}`;
+}
