@@ -18,13 +18,19 @@ export type Fields = readonly Buffer[];
 /** The fields are null for an entry that was deleted while pending; Redis 6.2 may give only the null. */
 export type Entry = readonly [id: Buffer, fields: Fields | null] | null;
 
-export function fieldsOf(message: Outgoing, inbox: string | undefined, field = DATA): Argument[] {
+/** ioredis writes a command that is all text several times faster. `asText` makes use of a stanza's being UTF-8. */
+export function fieldsOf(
+  message: Outgoing,
+  inbox: string | undefined,
+  field = DATA,
+  asText = true,
+): (string | Buffer)[] {
   const { format, content } = Payload.of(message.packet);
-  // ioredis writes a command that is all text several times faster, and a stanza's bytes are UTF-8.
-  const fields: Argument[] = [field, format === "raw" ? content : content.toString()];
+  const fields = [field, asText && format !== "raw" ? content.toString() : content];
   for (const [name, values] of brokerHeaders(message, inbox)) {
     if (name === field) throw new PermanentError(`on Redis a header cannot be named "${field}"; rename it`);
-    for (const value of typeof values === "string" ? [values] : values) fields.push(name, value);
+    if (typeof values === "string") fields.push(name, values);
+    else for (const value of values) fields.push(name, String(value));
   }
   return fields;
 }

@@ -80,7 +80,7 @@ async function openLink(
 
   const writer = await new Writer(commands, maxLength, blame).start(publish);
   return {
-    send: (message) => writer.add(streamOf(message), fieldsOf(message, consume[0], field)),
+    send: (message) => writer.add(streamOf(message), fieldsOf(message, consume[0], field, !writer.batches)),
     destinationOf: streamOf,
     status: () => status,
     pause(): void {

@@ -24,8 +24,6 @@ export interface SourceParts {
   readonly valve: Valve<Incoming>;
 }
 
-type EntryReceipt = Required<Pick<Receipt, "ack" | "reject">>;
-
 const PAGE = 1000;
 
 /** Deleting a consumer destroys its pending entries, so the check and the deletion are one step. */
@@ -35,6 +33,28 @@ for _, row in ipairs(redis.call('XINFO', 'CONSUMERS', KEYS[1], ARGV[1])) do
     redis.call('XGROUP', 'DELCONSUMER', KEYS[1], ARGV[1], row[2])
   end
 end`;
+
+/** A class, since closures for each entry would keep the garbage collector busy. */
+class EntryReceipt implements Receipt {
+  readonly #source: Source;
+  readonly #id: string;
+  readonly #fields: Fields;
+
+  constructor(source: Source, id: string, fields: Fields) {
+    this.#source = source;
+    this.#id = id;
+    this.#fields = fields;
+  }
+
+  ack(): void {
+    this.#source.finish(this.#id);
+  }
+
+  async reject(failure: Failure): Promise<void> {
+    await this.#source.addDeadLetter(this.#fields, failure);
+    this.ack();
+  }
+}
 
 /** One stream, and the entries of it that this consumer holds. */
 export class Source {
@@ -65,25 +85,30 @@ export class Source {
     const id = entry?.[0].toString();
     if (!entry || id === undefined || this.#held.has(id)) return;
     const { options, window, valve } = this.#parts;
-    const [, fields] = entry;
+    const fields = entry[1];
     this.#held.add(id);
     window.take();
-    const receipt = this.#receipt(id, fields ?? []);
-    if (fields)
+    if (fields) {
+      const receipt = new EntryReceipt(this, id, fields);
       valve.pass(incomingOf(fields, this.stream, receipt, options.field, id) ?? this.#withoutPayload(id, receipt));
-    else {
+    } else {
       this.#reportLost(id);
-      receipt.ack();
+      this.finish(id);
     }
   }
 
-  /** An empty stanza, which the router cannot read and so dead-letters, with the true reason put in. */
-  #withoutPayload(id: string, { ack, reject }: EntryReceipt): Incoming {
-    const { host, options } = this.#parts;
-    const reason = `the entry has no "${options.field}" field; put the payload there, or name its field in "field"`;
-    host.log.warn({ id, reason }, "an entry has no payload");
-    const receipt = { ack, reject: (failure: Failure) => reject({ ...failure, reason }) };
-    return { payload: "", format: "xml", exchange: this.stream, receipt };
+  finish(id: string): void {
+    this.#finished.push(id);
+    this.#acknowledgeSoon();
+    this.#parts.window.release();
+  }
+
+  async addDeadLetter(fields: Fields, failure: Failure): Promise<void> {
+    const { host, commands, options } = this.#parts;
+    const place = options.deadLetter ?? deadLetterPlace(this.stream);
+    await commands
+      .call("XADD", [place, "*", ...deadLetterFields(fields, failure, this.stream)])
+      .catch((error) => Promise.reject(explainAdding(error, place, host)));
   }
 
   /** Takes over what other consumers have left untouched for too long. */
@@ -120,23 +145,13 @@ export class Source {
     await commands.call("EVAL", [FORGET_CONSUMERS, 1, this.stream, options.group, consumer]).catch(() => {});
   }
 
-  #receipt(id: string, fields: Fields): EntryReceipt {
-    const { host, commands, options, window } = this.#parts;
-    const ack = (): void => {
-      this.#finished.push(id);
-      this.#acknowledgeSoon();
-      window.release();
-    };
-    return {
-      ack,
-      reject: async (failure) => {
-        const place = options.deadLetter ?? deadLetterPlace(this.stream);
-        await commands
-          .call("XADD", [place, "*", ...deadLetterFields(fields, failure, this.stream)])
-          .catch((error) => Promise.reject(explainAdding(error, place, host)));
-        ack();
-      },
-    };
+  /** Gives the router an empty stanza, which it cannot read and so dead-letters, with the true reason put in. */
+  #withoutPayload(id: string, entry: EntryReceipt): Incoming {
+    const { host, options } = this.#parts;
+    const reason = `the entry has no "${options.field}" field; put the payload there, or name its field in "field"`;
+    host.log.warn({ id, reason }, "an entry has no payload");
+    const receipt: Receipt = { ack: () => entry.ack(), reject: (failure) => entry.reject({ ...failure, reason }) };
+    return { payload: "", format: "xml", exchange: this.stream, receipt };
   }
 
   async #acknowledge(): Promise<void> {

@@ -52,7 +52,7 @@ describeBrokers("a broker claw", [], (broker, name) => {
     expect((await router.request(query("q1"))).getChild("pong")).toBeDefined();
   });
 
-  it.runIf(name !== "kafka")("gets the answers to requests that lie behind more jobs than the prefetch", async () => {
+  it("gets the answers to requests that lie behind more jobs than the prefetch", async () => {
     const [jobs, there] = [unique(), unique()];
     await broker.put(
       jobs,

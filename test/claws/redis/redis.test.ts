@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { redis } from "snatch-router/redis";
 import { expect, it, onTestFinished } from "vitest";
 import { deferred } from "../../../src/support/timing.js";
@@ -48,6 +49,19 @@ describeWith(["redis", "openssl"], "the Redis claw", () => {
       expect.stringContaining("WRONGTYPE"),
     ]);
     expect((await server.read(publish)).map(({ payload }) => String(payload))).toEqual(texts.toSpliced(7, 1));
+  });
+
+  it("writes entries of any size and any bytes in order, across the bounds of its batches", async () => {
+    const publish = unique();
+    const { router } = await on({ publish, format: "raw" });
+    const sizes = [0, 1, 100_000, 100_000, 100_000, 262_000, 262_144, 3, 600_000, 70_000];
+    const payloads = sizes.map((size) => randomBytes(size));
+    const headers = { note: "é😀".repeat(20) };
+    await Promise.all(payloads.map((payload) => router.send(payload, { headers })));
+    const entries = await server.read(publish);
+    expect(entries.map((entry, index) => [entry.payload.equals(payloads[index]), entry.headers])).toEqual(
+      sizes.map(() => [true, headers]),
+    );
   });
 
   it("writes, acknowledges and stops while a read blocks", async () => {
