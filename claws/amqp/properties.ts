@@ -7,6 +7,7 @@ import {
   type Failure,
   type Incoming,
   KEY_HEADER,
+  MESSAGE_ID_HEADER,
   type MessageHeaders,
   type Outgoing,
   PermanentError,
@@ -19,8 +20,6 @@ const LARGEST_HEADERS = 56_000;
 
 /** RabbitMQ routes a message to every queue that the first two name, and counts its returns in the third. */
 const BROKER_HEADERS = ["CC", "BCC", "x-delivery-count"];
-
-const MESSAGE_ID_HEADER = "snatch-message-id";
 
 export function isShortString(text: string): boolean {
   return text.length <= 85 || Buffer.byteLength(text) <= 255;

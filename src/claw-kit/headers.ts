@@ -10,6 +10,9 @@ export const KEY_HEADER = ":key";
 /** How often rules have sent a message on. */
 export const HOPS_HEADER = "snatch-hops";
 
+/** The identity of a send, which a durable actor sets. A claw passes it on as its transport's own id for a message. */
+export const MESSAGE_ID_HEADER = "snatch-message-id";
+
 export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
   xml: "application/xml",
   json: "application/json",

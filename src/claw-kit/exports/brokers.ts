@@ -11,6 +11,14 @@ export {
   isDeadLetterHeader,
   withoutDeadLetterHeaders,
 } from "../dead-letter.js";
-export { BrokerMessage, brokerHeaders, CONTENT_TYPES, HOPS_HEADER, KEY_HEADER, sentHeaders } from "../headers.js";
+export {
+  BrokerMessage,
+  brokerHeaders,
+  CONTENT_TYPES,
+  HOPS_HEADER,
+  KEY_HEADER,
+  MESSAGE_ID_HEADER,
+  sentHeaders,
+} from "../headers.js";
 export { brokerSettings, formatOption, refuseCirclingDeadLetters, settingsOf, startOption } from "../options.js";
 export { PrefetchWindow } from "../prefetch-window.js";
