@@ -23,6 +23,7 @@ export function xmppClient(input: XmppClientOptions): XmppClient {
     settings: settingsOf(options),
     roster: memory.roster.items,
     async open(host) {
+      await memory.load(host);
       const settings = host.checking ? forChecking(options) : options;
       const established = await establish(host, settings, memory);
       return new ClientLink(established, host, settings, memory).begin(established.early);

@@ -10,8 +10,14 @@ export class Ledger {
   readonly jid: string;
   /** Without one, the session cannot be resumed. */
   id: string | undefined;
-  /** Called when `handled` has grown. */
+  /** Called when `handled` may have grown. */
   onHandled: (() => void) | undefined;
+  /** Set in a session that is saved, and called when `settled` may have grown. */
+  onSettled: (() => void) | undefined;
+  /** Set until the server has said how many stanzas it got from the earlier process. */
+  #inherited = false;
+  /** With a store: the count that it has. The server is told no more, since a resumption cannot take a count back. */
+  #saved = Number.POSITIVE_INFINITY;
   /** Sends that the server turned out to have, though the link was lost before it said so. */
   readonly #delivered: WeakSet<Outgoing>;
   readonly #unacknowledged = new Queue<Written>();
@@ -29,14 +35,37 @@ export class Ledger {
     this.#delivered = delivered;
   }
 
+  /** Takes over the session of an earlier process. */
+  inherit(handled: number): this {
+    this.#inherited = true;
+    this.#received = this.#saved = handled;
+    return this;
+  }
+
   /** How many stanzas are settled, with none unsettled before them. */
-  get handled(): number {
+  get settled(): number {
     const [oldest = this.#received] = this.#unsettled;
-    return Math.min(oldest, this.#received - this.#repeats) >>> 0;
+    return oldest;
+  }
+
+  /** The count to tell the server. */
+  get handled(): number {
+    return Math.min(this.settled, this.#saved, this.#received - this.#repeats) >>> 0;
   }
 
   get behind(): boolean {
-    return this.#unsettled.size > 0 || this.#repeats > 0;
+    return this.handled !== this.#received >>> 0;
+  }
+
+  /** In a session that is saved: names the stanza that was counted in last, which a new process may get again. */
+  get lastIdentity(): string | undefined {
+    return this.onSettled && `${this.id}:${this.#received}`;
+  }
+
+  /** From now on the server is told no more than this count. */
+  limitTo(saved: number): void {
+    this.#saved = saved;
+    this.onHandled?.();
   }
 
   wrote(stanza: Written): void {
@@ -54,6 +83,7 @@ export class Ledger {
     return {
       ack: () => {
         this.#unsettled.delete(number);
+        this.onSettled?.();
         this.onHandled?.();
       },
     };
@@ -73,6 +103,8 @@ export class Ledger {
 
   /** The same, for the count that a new link is told. False for one that cannot be. */
   acknowledgeLost(h: string | undefined): boolean {
+    if (this.#inherited) this.#acknowledged = Number(h);
+    this.#inherited = false;
     const covered = this.acknowledge(h);
     for (const stanza of covered ?? []) if (!isMarkup(stanza)) this.#delivered.add(stanza);
     return covered !== undefined;

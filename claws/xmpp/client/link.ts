@@ -74,11 +74,12 @@ export class ClientLink extends XmppLink<ClientOptions> {
 
   async begin(early: readonly Element[]): Promise<this> {
     const { host, resumed } = this;
-    const { rooms, origins } = this.#memory;
-    if (!resumed) origins.leftAll();
+    const { rooms } = this.#memory;
+    const ledger = this.#ledger;
+    const isSetUp = this.#memory.begin(host, ledger, resumed);
     for (const stanza of early) super.deliver(stanza, undefined);
     if (resumed) this.#checkResumption();
-    for (const markup of this.#ledger?.unsent.splice(0) ?? []) this.writeOwn(markup);
+    for (const markup of ledger?.unsent.splice(0) ?? []) this.writeOwn(markup);
     rooms.attach(
       {
         host,
@@ -87,10 +88,10 @@ export class ClientLink extends XmppLink<ClientOptions> {
         confirm: () => this.confirm(),
         regulate: () => this.regulate(),
       },
-      resumed,
+      isSetUp,
     );
     this.start();
-    if (!resumed) await this.#beginSession();
+    if (!isSetUp) await this.#beginSession();
     return this;
   }
 
@@ -134,6 +135,8 @@ export class ClientLink extends XmppLink<ClientOptions> {
     this.#memory.rooms.detach();
     if (!this.#acknowledgements) return super.close();
     this.#leaving = true;
+    // This session will not be resumed, so the store need not have the last count.
+    this.#ledger?.limitTo(Number.POSITIVE_INFINITY);
     this.#acknowledgements.tell();
     await this.stream.close();
   }
@@ -171,7 +174,8 @@ export class ClientLink extends XmppLink<ClientOptions> {
   }
 
   protected override report(incoming: Incoming & { readonly payload: Payload }): void {
-    if (this.#ledger) this.#unread.add(incoming, incoming.payload.size);
+    const identity = incoming.receipt && this.#ledger?.lastIdentity;
+    if (this.#ledger) this.#unread.add(identity ? { ...incoming, identity } : incoming, incoming.payload.size);
     else super.report(incoming);
   }
 
@@ -193,7 +197,7 @@ export class ClientLink extends XmppLink<ClientOptions> {
     else super.deliver(element, source, receipt);
   }
 
-  /** A fresh session fetches its roster, and only then shows itself (RFC 6121 §2.2). */
+  /** A session that is new to this process fetches its roster, and only then shows itself (RFC 6121 §2.2). */
   async #beginSession(): Promise<void> {
     const { options, host } = this;
     const { rooms } = this.#memory;

@@ -1,10 +1,11 @@
-import type { Outgoing } from "../../../src/claw-kit/index.js";
+import type { ClawHost, Outgoing } from "../../../src/claw-kit/index.js";
 import { Origins } from "../stream/origins.js";
-import type { Ledger } from "./ledger.js";
+import { Ledger } from "./ledger.js";
 import type { ClientOptions } from "./options.js";
 import type { Endpoint } from "./reach/endpoint.js";
 import { Rooms } from "./rooms/rooms.js";
 import { Roster } from "./roster.js";
+import { loadSession, type SavedSession, SessionSaver } from "./saved-session.js";
 
 /** What a client keeps from one link to the next. */
 export class Memory {
@@ -17,8 +18,50 @@ export class Memory {
   ledger: Ledger | undefined;
   /** Where the server sent the last link. */
   redirect: Endpoint | undefined;
+  readonly #options: ClientOptions;
+  /** The session of an earlier process, until the first link is up. */
+  #inherited: SavedSession | undefined;
+  #loaded = false;
 
   constructor(options: ClientOptions) {
+    this.#options = options;
     this.rooms = new Rooms(options);
+  }
+
+  /** Before the first link: looks in the router's store for a session to resume. */
+  async load(host: ClawHost): Promise<void> {
+    if (this.#loaded || !host.memory || host.checking) return;
+    const saved = await loadSession(host.memory, this.#options.jid);
+    host.signal.throwIfAborted();
+    this.#loaded = true;
+    this.#inherited = saved;
+    this.ledger = saved && new Ledger(saved.jid, saved.id, this.delivered).inherit(saved.handled);
+  }
+
+  /** A link has its session. Returns true if this process has set that session up already. */
+  begin(host: ClawHost, ledger: Ledger | undefined, resumed: boolean): boolean {
+    const inherited = this.#inherited;
+    this.#inherited = undefined;
+    if (!resumed) this.origins.leftAll();
+    else if (inherited) {
+      this.origins.inherit(inherited.occupants, inherited.jid);
+      this.rooms.inherit(inherited.requested);
+    }
+    if (ledger) this.#keepSaved(host, ledger, resumed);
+    return resumed && !inherited;
+  }
+
+  /** Keeps the store up to date with the session, for as long as the link lasts. */
+  #keepSaved(host: ClawHost, ledger: Ledger, resumed: boolean): void {
+    const { id, jid } = ledger;
+    if (!host.memory || id === undefined) return;
+    const current = (): SavedSession => {
+      const { occupants, requested } = this.rooms;
+      return { version: 1, account: this.#options.jid, jid, id, handled: ledger.settled, occupants, requested };
+    };
+    const saver = new SessionSaver(host, host.memory, current, (handled) => ledger.limitTo(handled));
+    if (!resumed) ledger.limitTo(0);
+    ledger.onSettled = () => saver.saveSoon();
+    saver.saveSoon();
   }
 }

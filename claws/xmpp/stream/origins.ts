@@ -32,10 +32,13 @@ export class Origins {
       return;
     }
     const own = isSelfPresence(presence);
-    if (own && type === undefined) {
-      dropOldest(this.#rooms.add(bareOf(from)));
-      dropOldest(this.#occupants.set(from, to));
-    } else if (own || this.#occupants.get(from) === to) this.#occupants.delete(from);
+    if (own && type === undefined) this.#add(from, to);
+    else if (own || this.#occupants.get(from) === to) this.#occupants.delete(from);
+  }
+
+  /** Takes over the occupants of an earlier process. */
+  inherit(occupants: readonly string[], jid: string): void {
+    for (const occupant of occupants) this.#add(occupant, jid);
   }
 
   /** A fresh session is in no room. */
@@ -67,6 +70,11 @@ export class Origins {
       else if (!hasBody) isNotice ||= NOTICES.includes(xmlns);
     }
     return isNotice && !hasBody;
+  }
+
+  #add(occupant: string, address: string | undefined): void {
+    dropOldest(this.#rooms.add(bareOf(occupant)));
+    dropOldest(this.#occupants.set(occupant, address));
   }
 }
 

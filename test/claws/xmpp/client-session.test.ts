@@ -19,7 +19,7 @@ const links = (events) => events.filter(({ type }) => type === "connected").map(
 
 describe("stream management", () => {
   /** A stub that manages streams as the test says: it acknowledges only if `acking`, and answers a resumption with `onResume`. */
-  async function managed(options = {}, rest = {}) {
+  async function managed(options = {}, { memory, ...rest } = {}) {
     const server = { acking: false, count: 0, onResume: `<resumed ${SM} h="0"/>` };
     const intercept = (element, peer) => {
       if (element.is("enable")) {
@@ -34,7 +34,9 @@ describe("stream management", () => {
     };
     const stub = await stubForTest({ features: `<sm ${SM}/>`, intercept });
     server.acking = Boolean(options.presence);
-    const made = await logIn(stub.client("tcp", { presence: false, roster: false, ...options }), rest);
+    const claw = xmppClient(stub.client("tcp", { presence: false, roster: false, ...options }));
+    const xmpp = { ...claw, open: (host) => claw.open({ ...host, memory }) };
+    const made = await readyRouter({ claws: { xmpp }, ...rest });
     const reconnect = async () => {
       const before = links(made.events).length;
       stub.cut();
@@ -115,6 +117,23 @@ describe("stream management", () => {
     await sent;
     gate.resolve();
     expect((await receivedAtLeast(3)).map(bodyOf)).toEqual(["1", "2", "3"]);
+  });
+
+  it("tells the server no more than the store has, and goes on when the store is back", async () => {
+    const store = { down: false, saved: undefined };
+    async function save(value) {
+      if (store.down) throw new Error("the store is down");
+      store.saved = value;
+    }
+    const { stub, ask, receivedAtLeast } = await managed({}, { memory: { load: async () => "not a session", save } });
+    stub.send(chat("1"));
+    await until(() => store.saved?.handled === 1);
+    store.down = true;
+    stub.send(chat("2"));
+    await receivedAtLeast(2);
+    expect(await ask()).toBe("1");
+    store.down = false;
+    await expect.poll(() => named(stub, "a").at(-1).attrs.h).toBe("2");
   });
 
   it("sends presence and joins rooms for fresh sessions only", async () => {

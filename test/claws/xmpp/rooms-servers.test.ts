@@ -231,6 +231,52 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
       expect([logged.filter(({ level }) => level === "warn"), check.received()]).toEqual([[], []]);
     });
 
+    it("resumes the session of a killed process, with its rooms and what it had not settled", async () => {
+      const [{ room, admin, owner }, proxy] = await Promise.all([ownedRoom(server), proxyTo(server.ports.client)]);
+      const options = botOn(server);
+      const saves = [];
+      const memory = { load: async () => saves.at(-1), save: async (value) => void saves.push(value) };
+      const identities = [];
+      function processWith(more, handle) {
+        const claw = xmppClient({ ...options, ...more });
+        const noting = (host) => (incoming) => {
+          if (incoming.payload.xml.getChildText("body") === "unsettled") identities.push(incoming.identity);
+          host.receive(incoming);
+        };
+        const open = (host) => claw.open({ ...host, memory, receive: noting(host) });
+        return readyRouter({ claws: { xmpp: { ...claw, open } }, handle, stopTimeout: 100 });
+      }
+      const hangs = onReceived((event) => (bodyOf(event) === "unsettled" ? new Promise(() => {}) : undefined));
+      const killed = await processWith({ port: proxy.port }, hangs);
+      await killed.router.send(joining(`${room}/bot`));
+      await killed.router.send(message({ to: room, type: "groupchat" }, "settled"));
+      admin.send(message({ to: options.jid, type: "chat" }, "unsettled"));
+      await until(() => identities.length === 1);
+      await killed.router.send(message({ to: room, type: "groupchat" }, "own"));
+      await proxy.close();
+      await killed.router.stop();
+      owner.say("meanwhile");
+
+      const { events, received, router } = await processWith({});
+      await expect
+        .poll(() =>
+          received()
+            .filter(bodyOf)
+            .map((event) => [bodyOf(event), event.via.own]),
+        )
+        .toEqual([
+          ["unsettled", undefined],
+          ["own", true],
+          ["meanwhile", undefined],
+        ]);
+      expect([events[0].resumed, identities, owner.departures()]).toEqual([
+        true,
+        [expect.any(String), identities[0]],
+        [],
+      ]);
+      await expect.poll(() => router.status().claws.xmpp.rooms).toEqual({ [room]: { state: "joined", nick: "bot" } });
+    });
+
     it("names a ban when it is only checked, and takes neither stored messages nor the resource", async () => {
       const { room, admin, owner } = await ownedRoom(server);
       const options = botOn(server, { jid: "omar@localhost/r", presence: false });

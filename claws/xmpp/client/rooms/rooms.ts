@@ -25,6 +25,7 @@ export class Rooms implements RoomOwner {
   /** The router offers an unconfirmed send to the next link too. It then gets the same outcome and the same id. */
   readonly #outcomes = new WeakMap<Outgoing, Promise<void>>();
   readonly #ids = new WeakMap<Outgoing, string>();
+  readonly #configured: ReadonlySet<string>;
   #onChange: (() => void) | undefined;
 
   constructor(options: ClientOptions) {
@@ -34,6 +35,7 @@ export class Rooms implements RoomOwner {
       const occupant = jid(address);
       this.#roomAt(occupant.bare().toString()).takeSeat({ nick: occupant.resource as string, password });
     }
+    this.#configured = new Set(this.#rooms.keys());
   }
 
   /** Whether a room's answer is due. */
@@ -44,6 +46,24 @@ export class Rooms implements RoomOwner {
   status(): Record<string, RoomStatus> | undefined {
     const seats = this.#seats();
     return seats.length > 0 ? Object.fromEntries(seats.map(([room, seat]) => [room, seat.status()])) : undefined;
+  }
+
+  /** The room and nickname of each seat. */
+  get occupants(): string[] {
+    return this.#seats().map(([, seat]) => seat.occupant);
+  }
+
+  /** The rooms that only the behaviour has asked for. */
+  get requested(): string[] {
+    return this.occupants.filter((occupant) => !this.#configured.has(bareOf(occupant)));
+  }
+
+  /** Takes over the rooms that the behaviour joined in an earlier process. */
+  inherit(occupants: readonly string[]): void {
+    for (const occupant of occupants) {
+      const { room, nick } = occupantOf(occupant);
+      if (nick !== undefined) this.#roomAt(room).takeSeat({ nick, password: undefined });
+    }
   }
 
   attach(link: RoomLink, resumed: boolean): void {
