@@ -18,19 +18,23 @@ const FOLDABLE = new RegExp(
   "gu",
 );
 
-const ASCII = /^[ -~]*$/;
+/** Common letters that need no mapping but to lower case: ASCII, most of Latin-1, Russian, kana, Han and Hangul. */
+const SIMPLE = /^[ -~À-Þà-ÿА-яぁ-ゖァ-ヺ一-龥가-힣]*$/;
 
 /** The mappings of resourceprep (RFC 3920 appendix B) and of SASLprep (RFC 4013). */
 export function prepare(text: string): string {
-  return ASCII.test(text) ? text : mapped(text).replace(FOLDABLE, (run) => run.normalize("NFKC"));
+  return SIMPLE.test(text) ? text : mapped(text).replace(FOLDABLE, (run) => run.normalize("NFKC"));
 }
 
 /** The mappings of nodeprep (RFC 3920 appendix A), which also folds case: "Straße" becomes "strasse". */
 export function prepareCaseless(text: string): string {
-  if (ASCII.test(text)) return text.toLowerCase();
-  // Each character is folded alone, since a sigma has another small form at the end of a word.
-  const fold = (character: string): string => character.toUpperCase().toLowerCase();
-  return mapped(text).replace(FOLDABLE, (run) => Array.from(run.normalize("NFKC"), fold).join("").normalize("NFKC"));
+  if (SIMPLE.test(text)) return text.toLowerCase();
+  return mapped(text).replace(FOLDABLE, foldCase);
+}
+
+/** JavaScript has no case folding. This gives the same, once the sigma at the end of a word is put right. */
+function foldCase(text: string): string {
+  return text.normalize("NFKC").toUpperCase().toLowerCase().replaceAll("ς", "σ").normalize("NFKC");
 }
 
 function mapped(text: string): string {
