@@ -8,8 +8,8 @@ import { numberIn, tally, witness } from "./rig.js";
 /** Messages in each tick of 10 ms. */
 const PER_TICK = 5;
 
-/** Steady traffic from XMPP to the address `to`, and routers that bridge it to Redis. */
-export async function steadyBridge(startServer, to, xmppOn, more = {}) {
+/** Steady traffic from XMPP to the address `to`, and routers that bridge it to Redis. `run` starts one on a config file. */
+export async function steadyBridge(startServer, to, xmppOn, run = runningRouter) {
   const [server, redis] = await Promise.all([startServer(), startRedis()]);
   onTestFinished(() => Promise.all([server.stop(), redis.stop()]));
   const config = {
@@ -18,10 +18,9 @@ export async function steadyBridge(startServer, to, xmppOn, more = {}) {
       { from: "xmpp", drop: true },
     ],
     claws: { xmpp: xmppOn(server), queue: { type: "redis", url: redis.url, publish: "out" } },
-    ...more,
   };
   const file = join(folderWith({ "snatch.json": JSON.stringify(config) }), "snatch.json");
-  const startRouter = () => runningRouter(file);
+  const startRouter = () => run(file);
   const first = await startRouter();
 
   const bounced = new Set();
@@ -42,6 +41,7 @@ export async function steadyBridge(startServer, to, xmppOn, more = {}) {
     );
   }
   return {
+    redis,
     first,
     startRouter,
     flowing,
