@@ -17,7 +17,8 @@ for (const [name, start] of Object.entries({ prosody: startProsody, ejabberd: st
   describeWith([name, "slixmpp", "openssl"], `the component claw on ${name}`, () => {
     let server: Awaited<ReturnType<typeof start>>;
     beforeAll(async () => {
-      server = await start();
+      // Here the user sends a burst and a stanza of 100 kB. The component has no rate limit either way.
+      server = await start(undefined, { floods: true });
     });
     afterAll(() => server?.stop());
     const claws = (options = {}) => ({ xmpp: xmppComponent({ ...server.component(), ...options }) });
