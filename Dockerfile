@@ -8,7 +8,6 @@ WORKDIR /opt/snatch-router
 COPY --from=build /build/package.json /build/snatch.schema.json ./
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
-COPY --from=build /build/console console
 COPY --from=build /build/templates templates
 # Mount the folder that holds snatch.yaml and its behaviour here.
 WORKDIR /config

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { manifest } from "../src/files/package.js";
+import { actorsCommand } from "./commands/actors.js";
 import { checkCommand } from "./commands/check.js";
 import { deadLettersCommand } from "./commands/dead-letters.js";
 import { newCommand } from "./commands/new.js";
@@ -28,6 +29,7 @@ for (const addCommand of [
   sendCommand,
   pubsubCommand,
   deadLettersCommand,
+  actorsCommand,
   testCommand,
   stubCommand,
 ])

@@ -1,4 +1,4 @@
-import type { Frame, Passage } from "../src/ops/frame.js";
+import type { ActorsView, Frame, Passage } from "../src/ops/frame.js";
 import { byId, clock, figure, make } from "./dom.js";
 
 const PASSAGES_KEPT = 200;
@@ -64,6 +64,24 @@ export function drawTables({ mishaps, routes }: Frame): void {
         make("span", "", jid),
         make("span", "out", `→ ${claw}${process ? ` at ${process}` : ""}`),
         heardAt ? clock(heardAt) : make("span", "quiet", "configured"),
+      ),
+    ),
+  );
+}
+
+export function drawActors({ actors, more, owed, deadLetters }: ActorsView): void {
+  const sends = Object.values(owed).reduce((sum, count) => sum + count, 0);
+  const rest = more ? " Not all actors are shown; type a key." : "";
+  byId("owed").textContent = `Owed sends: ${figure(sends)}. Dead letters: ${figure(deadLetters)}.${rest}`;
+  draw(
+    "actors",
+    actors.map(({ key, version, state, timers }) =>
+      make(
+        "li",
+        "",
+        make("div", "row", make("b", "", key ?? "(main)"), make("span", "quiet", `version ${version}`)),
+        make("pre", "", state),
+        ...timers.map(({ name, at }) => make("div", "quiet", `${name} at ${new Date(at).toLocaleString()}`)),
       ),
     ),
   );

@@ -1,13 +1,16 @@
 import type { Frame } from "../src/ops/frame.js";
 import { byId } from "./dom.js";
-import { addTraffic, drawTables, filterTraffic } from "./lists.js";
+import { addTraffic, drawActors, drawTables, filterTraffic } from "./lists.js";
 import { drawMap } from "./map.js";
 
 const RETRY = 1000;
+const ACTORS_EVERY = 2000;
 
 const filter = byId<HTMLInputElement>("filter");
 const through = byId<HTMLSelectElement>("through");
 const pause = byId("pause");
+const key = byId<HTMLInputElement>("key");
+let actorsAskedAt = 0;
 let watching = new AbortController();
 
 function call(path: string, init: RequestInit): Promise<Response> {
@@ -21,12 +24,23 @@ function showVerdict(state: string): void {
 }
 
 function show(frame: Frame): void {
-  const { ready, state, claws } = frame.status;
+  const { ready, state, claws, store } = frame.status;
   showVerdict(ready ? "ready" : state === "running" ? "not ready" : state);
   drawMap(frame);
   drawTables(frame);
+  byId("store").hidden = !store;
+  if (store?.error) byId("owed").textContent = store.error;
+  else if (store && Date.now() - actorsAskedAt > ACTORS_EVERY) void showActors();
   if (pause.ariaPressed !== "true") addTraffic(frame);
   if (through.length === 1) through.append(...Object.keys(claws).map((name) => new Option(`through ${name}`, name)));
+}
+
+async function showActors(): Promise<void> {
+  const asked = key.value;
+  actorsAskedAt = Date.now();
+  const response = await call(`actors?filter=${encodeURIComponent(asked)}`, {}).catch(() => {});
+  const view = response?.ok && (await response.json());
+  if (view && asked === key.value) drawActors(view);
 }
 
 /** Follows the feed, in place of any earlier call. A hidden tab does not watch. */
@@ -80,6 +94,7 @@ filter.addEventListener("input", () => {
   filterTraffic(filter.value);
   void watch();
 });
+key.addEventListener("input", showActors);
 pause.addEventListener("click", () => {
   pause.ariaPressed = String(pause.ariaPressed !== "true");
 });

@@ -7,6 +7,7 @@ import { positiveDuration } from "../../src/support/units.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { EXIT } from "../exit.js";
 import { probe } from "../probe.js";
+import { isMade, visitStore } from "../store-visit.js";
 
 interface CheckFlags extends ConfigFlags {
   readonly connect?: boolean;
@@ -16,7 +17,7 @@ interface CheckFlags extends ConfigFlags {
 export function checkCommand(program: Command): void {
   withConfigFlags(program.command("check"))
     .description("list every problem in a config file; nothing connects unless you ask")
-    .option("--connect", "also open each claw once, and say what fails")
+    .option("--connect", "also open each claw and the store once, and say what fails")
     .option("--timeout <duration>", "how long each claw may take", "15s")
     .addHelpText("after", "\nExample:\n  snatch check bridge.yaml --env-file .env --connect")
     .action(check);
@@ -24,7 +25,7 @@ export function checkCommand(program: Command): void {
 
 async function check(file: string, flags: CheckFlags): Promise<void> {
   const timeout = parseOptions(positiveDuration, flags.timeout, "--timeout");
-  const { entries, routeStore } = await enterConfig(file, flags);
+  const { entries, routeStore, storage } = await enterConfig(file, flags);
   const relay = routeStore && { [RELAY]: routeStore.join({ expiry: 1, learned: () => [], adopt() {} }) };
   const claws = Object.entries({ ...entries, ...relay });
   console.log(
@@ -34,9 +35,11 @@ async function check(file: string, flags: CheckFlags): Promise<void> {
   );
   if (!flags.connect) return;
 
-  const outcomes = await Promise.allSettled(claws.map(([name, entry]) => probe(name, entry, timeout)));
+  const checks = claws.map(([name, entry]): [string, Promise<void>] => [name, probe(name, entry, timeout)]);
+  if (storage && isMade(storage)) checks.push(["store", visitStore(storage, (contents) => contents.counts())]);
+  const outcomes = await Promise.allSettled(checks.map(([, outcome]) => outcome));
   for (const [index, outcome] of outcomes.entries()) {
-    const [name] = claws[index] as [string, unknown];
+    const [name] = checks[index] as [string, unknown];
     console.log(
       printable(outcome.status === "fulfilled" ? `ok      ${name}` : `FAILED  ${name}: ${messageOf(outcome.reason)}`),
     );

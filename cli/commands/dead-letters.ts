@@ -10,8 +10,10 @@ import type { ClawHost } from "../../src/contract/claw.js";
 import { UsageError } from "../../src/files/usage-error.js";
 import { printable } from "../../src/support/log.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
+import type { Config } from "../config/load.js";
 import { wholeNumber } from "../flags.js";
 import { withoutRouter } from "../lone-host.js";
+import { isMade, visitStore } from "../store-visit.js";
 
 interface Flags extends ConfigFlags {
   readonly claw?: string;
@@ -36,12 +38,12 @@ export function deadLettersCommand(program: Command): void {
   const example = "\nExample:\n  snatch dead-letters replay bridge.yaml --claw queue --limit 10";
   parent.addHelpText("after", example);
   for (const [name, description] of [
-    ["list", "print the dead letters of a config file's brokers, the oldest first, and leave them there"],
+    ["list", "print the dead letters of a config file's brokers and store, the oldest first, and leave them there"],
     ["replay", "send them back to where they were read from, and remove them"],
   ] as const) {
     withConfigFlags(parent.command(name))
       .description(description)
-      .option("--claw <name>", "only this claw's")
+      .option("--claw <name>", "only this claw's, or with \"store\" the store's")
       .option("--limit <count>", "at most so many", wholeNumber)
       .option("--json", "print each as a line of JSON")
       .addHelpText("after", example)
@@ -50,16 +52,14 @@ export function deadLettersCommand(program: Command): void {
 }
 
 async function passOver(file: string, flags: Flags, replay: boolean): Promise<void> {
-  const brokers = Object.entries((await enterConfig(file, flags)).entries).filter(([, { claw }]) =>
-    BROKERS.has(claw.type),
-  );
-  const chosen = brokers.filter(([name]) => name === (flags.claw ?? name));
-  if (brokers.length === 0) throw new UsageError(`${file} has no amqp, kafka or redis claw, and so no dead letters`);
-  if (chosen.length === 0) throw new UsageError(`--claw must be one of ${brokers.map(([name]) => name).join(", ")}`);
+  const keepers = keepersIn(await enterConfig(file, flags));
+  const chosen = keepers.filter(([name]) => name === (flags.claw ?? name));
+  if (keepers.length === 0)
+    throw new UsageError(`${file} has no store and no amqp, kafka or redis claw, and so no dead letters`);
+  if (chosen.length === 0) throw new UsageError(`--claw must be one of ${keepers.map(([name]) => name).join(", ")}`);
 
   let count = 0;
-  for (const [name, { claw, options }] of chosen) {
-    const { passOverDeadLetters } = await (BROKERS.get(claw.type) as () => Promise<Broker>)();
+  for (const [name, passOverOwn] of chosen) {
     const pass: DeadLetterPass = {
       replay,
       get left(): number {
@@ -70,10 +70,30 @@ async function passOver(file: string, flags: Flags, replay: boolean): Promise<vo
         console.log(flags.json ? asJson(name, letter) : asLines(name, letter));
       },
     };
-    const hold = (reason?: string): void => void (reason && console.error(printable(`${name} waits: ${reason}`)));
-    await withoutRouter(name, (host) => passOverDeadLetters(options as never, { ...host, hold }, pass));
+    await passOverOwn(pass);
   }
   console.error(`${count} dead ${count === 1 ? "letter" : "letters"}${replay ? " replayed" : ""}`);
+}
+
+type Keeper = readonly [name: string, passOver: (pass: DeadLetterPass) => Promise<void>];
+
+/** The brokers and the store, each of which keeps dead letters of its own. */
+function keepersIn({ entries, storage }: Config): Keeper[] {
+  const keepers = Object.entries(entries).flatMap(([name, { claw, options }]): Keeper[] => {
+    const load = BROKERS.get(claw.type);
+    if (!load) return [];
+    const hold = (reason?: string): void => void (reason && console.error(printable(`${name} waits: ${reason}`)));
+    const passOverOwn: Keeper[1] = async (pass) => {
+      const { passOverDeadLetters } = await load();
+      await withoutRouter(name, (host) => passOverDeadLetters(options as never, { ...host, hold }, pass));
+    };
+    return [[name, passOverOwn]];
+  });
+  if (!storage) return keepers;
+  const passOverStored: Keeper[1] = async (pass) => {
+    if (isMade(storage)) await visitStore(storage, (contents) => contents.passOverDeadLetters(pass));
+  };
+  return [...keepers, ["store", passOverStored]];
 }
 
 function factsOf({ headers }: DeadLetter): Record<string, string | undefined> {

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { manifest, packageRoot } from "../../src/files/package.js";
 import { namesFor, render, writeAll } from "../templates.js";
 
@@ -19,12 +19,15 @@ export function newCommand(program: Command): void {
     .addHelpText("after", "\nExample:\n  snatch new project ticket-desk");
 
   for (const [kind, { description, example }] of Object.entries(PARTS)) {
-    command
+    const part = command
       .command(kind)
       .description(description)
       .argument("<name>", "its name, after a folder if you like")
       .addHelpText("after", `\nExample:\n  snatch new ${kind} src/${example}`)
-      .action((target: string) => newPart(kind, target));
+      .action((target: string, flags: Flavour) => newPart(templateOf(kind, flags), target));
+    if (kind !== "behaviour") continue;
+    part.option("--durable", "one whose state and timers survive a crash");
+    part.addOption(new Option("--machine", "a durable one, written as an XState machine").conflicts("durable"));
   }
   command
     .command("project")
@@ -35,9 +38,20 @@ export function newCommand(program: Command): void {
     .action(newProject);
 }
 
-function newPart(kind: string, target: string): void {
+interface Flavour {
+  readonly durable?: boolean;
+  readonly machine?: boolean;
+}
+
+function templateOf(kind: string, { durable, machine }: Flavour): string {
+  if (machine) return "machine";
+  return durable ? "durable" : kind;
+}
+
+function newPart(template: string, target: string): void {
   const { folder, names } = namesFor(target);
-  writeAll(render(kind, folder, names));
+  writeAll(render(template, folder, names));
+  if (template === "machine") console.log("\nIt imports XState: npm install xstate@5");
   console.log(`\nTest it with: node --import jiti/register --test ${shellWord(join(folder, `${names.name}.test.ts`))}`);
 }
 

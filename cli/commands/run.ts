@@ -17,11 +17,11 @@ export function runCommand(program: Command): void {
 }
 
 async function run(file: string, flags: LogFlags & ConfigFlags & { readonly watch?: boolean }): Promise<void> {
-  const { module, behaviour, args, claws, settings, admin, routeStore } = await enterConfig(file, flags);
+  const { module, behaviour, args, claws, settings, admin, routeStore, storage } = await enterConfig(file, flags);
   if (flags.watch && !module)
     throw new UsageError("--watch reloads a behaviour, and this file has rules; leave it out");
   const log = await createLogger(flags);
-  const router = new Runtime({ ...settings, behaviour, args, claws, log, routeStore });
+  const router = new Runtime({ ...settings, behaviour, args, claws, log, routeStore, store: storage?.store });
   if (admin)
     log.info(
       { url: await (await import("../../src/ops/index.js")).serveAdmin(router, admin) },

@@ -13,6 +13,7 @@ import { checkClawNames } from "./references.js";
 import { type ConfigFile, configSchema } from "./schema.js";
 import { Shape } from "./shape.js";
 import { ConfigSource } from "./source.js";
+import { type ConfiguredStore, storeOf } from "./store.js";
 import { isMapping, ValueReader } from "./values.js";
 import { type Environment, fillVariables } from "./variables.js";
 
@@ -29,6 +30,7 @@ export interface Config {
   readonly settings: RouterSettings;
   readonly admin: ConfigFile["admin"];
   readonly routeStore: RouteStore | undefined;
+  readonly storage: ConfiguredStore | undefined;
 }
 
 /** Reads a config file and loads the modules that it names. Throws a `UsageError` that lists every problem. */
@@ -64,6 +66,7 @@ export async function loadConfig(file: string, env: Environment = process.env): 
     maxBodySize,
     admin,
     routeStore,
+    store,
     ...settings
   } = config;
   let behaviour: Behaviour | undefined;
@@ -91,6 +94,7 @@ export async function loadConfig(file: string, env: Environment = process.env): 
     claws: Object.fromEntries(claws.map(([name, { claw }]) => [name, claw])),
     settings,
     admin,
+    storage: storeOf(store, behaviour as Behaviour, folder),
     routeStore: routeStore && (await import("../../claws/redis/index.js")).redisRouteStore(routeStore),
   };
 }

@@ -3,6 +3,7 @@ import { routeStoreOptions } from "../../claws/redis/options.js";
 import { ruleList, ruleSettings } from "../../src/bridge/options.js";
 import { routerSettings } from "../../src/contract/router-settings.js";
 import { adminOptions } from "../../src/ops/options.js";
+import { storeEntry } from "./store.js";
 
 /** A config file, short of each claw's own options. */
 export const configSchema = routerSettings.extend({
@@ -13,6 +14,7 @@ export const configSchema = routerSettings.extend({
   ...ruleSettings.shape,
   admin: adminOptions.optional().describe("Serve health, metrics and the console"),
   routeStore: routeStoreOptions.optional().describe("Share learned routes with other processes, through Redis"),
+  store: storeEntry.optional().describe("Where durable actors, or the sends of rules, are kept"),
   claws: z.record(z.string(), z.unknown()).describe("The transports by name, each with a type and its options"),
 });
 

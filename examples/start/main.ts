@@ -7,10 +7,12 @@ import { text } from "node:stream/consumers";
 import { createRouter, defineBehaviour, listener, message } from "snatch-router";
 import { rest } from "snatch-router/http";
 import { serveAdmin } from "snatch-router/ops";
+import { localStore } from "snatch-router/store";
 import { startStub } from "snatch-router/testing";
 import { xmppClient, xmppComponent } from "snatch-router/xmpp";
 
 const desk = defineBehaviour({
+  durable: { version: 1 },
   init: () => ({ ticket: 1 }),
   handle(event, state, ctx) {
     if (event.type !== "received" || event.via.claw === "webhook") return;
@@ -32,6 +34,7 @@ await once(webhook.listen(0, "127.0.0.1"), "listening");
 const port = Number(process.env.PORT ?? 8080);
 const router = createRouter({
   behaviour: desk,
+  store: localStore({ path: ".snatch", wait: "3s" }),
   claws: {
     xmpp: xmppComponent({ port: server.port, domain: "desk.localhost", secret: "password" }),
     http: rest({ port }),
@@ -62,7 +65,8 @@ process.on("SIGINT", stop).on("SIGTERM", stop);
 
 try {
   await Promise.all([router.ready(), mina.ready()]);
-  console.log(`The router is running; Ctrl-C stops it. Its console is at ${await serveAdmin(router, { port: 0 })}
+  console.log(`The router is running; Ctrl-C stops it, and the next run goes on with its ticket numbers.
+Its console is at ${await serveAdmin(router, { port: 0 })}
 Paste this into another terminal:
 
   curl -d '<message from="omar@example.org"><body>My printer is on fire</body></message>' http://127.0.0.1:${port}/

@@ -6,6 +6,7 @@ import { listen } from "../http/listener.js";
 import { HttpError, respond, respondJson, serviceUnavailable } from "../http/respond.js";
 import { Runtime } from "../router/router.js";
 import { OptionsError, parseOptions } from "../support/parse-options.js";
+import { actorsView } from "./actors-view.js";
 import { serveAsset } from "./assets.js";
 import { Feed } from "./feed.js";
 import { metricsOf } from "./metrics.js";
@@ -75,6 +76,8 @@ function adminRoutes(router: Runtime, options: Pick<AdminOptions, "token" | "con
       return respond(response, 200, await metrics.metrics(), { "content-type": metrics.contentType });
     if (route === "GET /status") return respondJson(response, 200, router.status());
     if (options.console && route === "GET /console/feed") return watch(response, url.searchParams.get("filter") ?? "");
+    if (options.console && route === "GET /console/actors")
+      return respondJson(response, 200, await actorsView(router, url.searchParams.get("filter") ?? ""));
     if (options.console && route === "POST /console/send") return sendByHand(router, request, response, url);
     throw new HttpError(404, "there is nothing at this path; try /healthz, /readyz, /metrics or /status");
   };

@@ -29,6 +29,7 @@ export interface Frame {
     readonly ready: boolean;
     readonly actors: number;
     readonly requests: number;
+    readonly store?: { readonly type: string; readonly error?: string };
     readonly claws: Readonly<Record<string, ClawView>>;
   };
   /** Since the last frame. */
@@ -47,4 +48,18 @@ export interface Frame {
     readonly what: string;
     readonly reason: string;
   }[];
+}
+
+/** The answer to `console/actors`. */
+export interface ActorsView {
+  readonly actors: readonly {
+    readonly key: string | null;
+    readonly version: number;
+    readonly state: string;
+    readonly timers: readonly { readonly name: string; readonly at: number }[];
+  }[];
+  /** Whether the store has others that may fit. */
+  readonly more: boolean;
+  readonly owed: Readonly<Record<string, number>>;
+  readonly deadLetters: number;
 }

@@ -2,6 +2,9 @@ import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { ClawCounters, ClawStatus } from "../contract/status.js";
 import type { Runtime } from "../router/router.js";
 
+import { contentsOf } from "./actors-view.js";
+import type { StoreContents } from "./store-contents.js";
+
 const COUNTERS: Readonly<Record<keyof ClawCounters, readonly [name: string, help: string]>> = {
   received: ["received", "Messages that have arrived."],
   sent: ["sent", "Sends that were confirmed."],
@@ -21,7 +24,7 @@ const GAUGES: readonly (readonly [name: string, help: string, read: (claw: ClawS
   ["outbox_messages", "Sends that are not confirmed.", ({ outbox }) => outbox],
 ];
 
-/** All but the handler's time is read from the status when it is scraped. */
+/** All but the times is read from the status when it is scraped. */
 export function metricsOf(router: Runtime): Registry {
   const registry = new Registry();
   const registers = [registry];
@@ -30,16 +33,17 @@ export function metricsOf(router: Runtime): Registry {
     Kind: typeof Counter | typeof Gauge,
     name: string,
     help: string,
-    samples: () => readonly Sample[],
+    samples: () => readonly Sample[] | Promise<readonly Sample[]>,
   ): void => {
     const metric: Counter | Gauge = new Kind({
       name,
       help,
       labelNames: ["claw"],
       registers,
-      collect(): void {
+      async collect(): Promise<void> {
+        const all = await samples();
         metric.reset();
-        for (const [labels, value] of samples()) metric.inc(labels, value);
+        for (const [labels, value] of all) metric.inc(labels, value);
       },
     });
   };
@@ -64,12 +68,28 @@ export function metricsOf(router: Runtime): Registry {
   });
 
   const buckets = [0.00001, 0.0001, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60];
-  const time = new Histogram({
-    name: "snatch_handler_seconds",
-    help: "How long each run of the handler took.",
-    buckets,
-    registers,
+  const histogram = (name: string, help: string): ((ms: number) => void) => {
+    const metric = new Histogram({ name, help, buckets, registers });
+    return (ms) => metric.observe(ms / 1000);
+  };
+  const { monitor, persistence } = router.parts;
+  monitor.timeHandler = histogram("snatch_handler_seconds", "How long each run of the handler took.");
+  monitor.timeLateness = histogram("snatch_timer_lateness_seconds", "How long after its time each timer began.");
+  if (!persistence) return registry;
+
+  monitor.timeCommit = histogram("snatch_commit_seconds", "How long each commit to the store took.");
+  add(Gauge, "snatch_store_up", "Whether the store works.", () => [[{}, Number(!persistence.link.error)]]);
+  const counts = async (): Promise<Awaited<ReturnType<StoreContents["counts"]>> | undefined> =>
+    contentsOf(router)
+      ?.counts()
+      .catch(() => undefined);
+  add(Gauge, "snatch_owed_sends", "Committed sends that this process has yet to get confirmed.", async () => {
+    const owed = (await counts())?.owed;
+    return owed ? [...router.parts.ports.keys()].map((claw) => [{ claw }, owed[claw] ?? 0]) : [];
   });
-  router.parts.monitor.timeHandler = (ms) => time.observe(ms / 1000);
+  add(Gauge, "snatch_store_dead_letters", "Dead letters in the store.", async () => {
+    const dead = (await counts())?.deadLetters;
+    return dead === undefined ? [] : [[{}, dead]];
+  });
   return registry;
 }

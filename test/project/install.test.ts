@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readFileSync } from "node:fs";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, it } from "vitest";
@@ -9,6 +9,8 @@ import { folderWith, ROOT, snatch, start, succeed } from "../support/cli.js";
 const INSTALL = ["install", "--no-audit", "--no-fund", "--prefer-offline"];
 const SLOW = { timeout: 240_000 };
 const HELLO = '<message from="mina@example.org"><body>hi</body></message>';
+
+const configFor = (behaviour) => `behaviour: ${behaviour}\nclaws:\n  http:\n    type: rest\n    port: \${PORT}\n`;
 
 async function answerOf(command, args, cwd) {
   const port = await freePort();
@@ -30,12 +32,16 @@ async function repository() {
 it("installs from its tarball into a new project, whose templates type-check, pass and run", SLOW, async () => {
   const cwd = join(folderWith(), "ticket-desk");
   expect((await snatch(["new", "project", cwd]).ended).code).toBe(0);
-  await succeed("npm", INSTALL, { cwd });
+  await succeed("npm", [...INSTALL, "--ignore-scripts"], { cwd });
   await succeed("npx", ["--no", "snatch", "new", "claw", "src/pager"], { cwd });
   await succeed("npx", ["--no", "snatch", "new", "behaviour", "src/class"], { cwd });
+  for (const flavour of ["durable", "machine"])
+    await succeed("npx", ["--no", "snatch", "new", "behaviour", `src/${flavour}`, `--${flavour}`], { cwd });
   await succeed("npm", ["run", "typecheck", "--", "--skipLibCheck", "false"], { cwd });
-  expect(await succeed("npm", ["test"], { cwd })).toMatch(/pager[\s\S]*fail 0/);
+  expect(await succeed("npm", ["test"], { cwd })).toMatch(/durable[\s\S]*machine[\s\S]*pager[\s\S]*fail 0/);
   expect(await answerOf("npm", ["start"], cwd)).toContain("Hello, message 1 was: hi");
+  writeFileSync(join(cwd, "durable.yaml"), configFor("./src/durable.ts"));
+  expect(await answerOf("npx", ["--no", "snatch", "run", "durable.yaml"], cwd)).toContain("Message 1 was: hi");
 });
 
 describeWith(["git", "curl"], "a fresh clone", () => {
@@ -46,7 +52,9 @@ describeWith(["git", "curl"], "a fresh clone", () => {
       .map((path) => `import "snatch-router${path.slice(1)}";`);
     const cwd = folderWith({
       "package.json": "{}",
-      "snatch.yaml": "behaviour: ./desk.ts\nclaws:\n  http:\n    type: rest\n    port: ${PORT}\n",
+      "snatch.yaml": configFor("./desk.ts"),
+      "durable.yaml": configFor("./durable.ts"),
+      "durable.ts": readFileSync(join(ROOT, "templates/durable/__name__.ts")),
       "desk.ts": readFileSync(join(ROOT, "examples/echo/echo.ts")),
       "program.mts": imports.join("\n"),
     });
@@ -54,15 +62,21 @@ describeWith(["git", "curl"], "a fresh clone", () => {
     const check = ["--noEmit", "--strict", "--module", "nodenext", "desk.ts", "program.mts"];
     await succeed(join(ROOT, "node_modules/.bin/tsc"), check, { cwd });
     expect(await answerOf("npx", ["--no", "snatch", "run"], cwd)).toContain("<body>hi</body>");
+    expect(await answerOf("npx", ["--no", "snatch", "run", "durable.yaml"], cwd)).toContain("Message 1 was: hi");
   });
 
-  it("starts with one command, and prints a line that gets an answer", SLOW, async () => {
+  it("starts with one command, and prints a line that gets an answer, and remembers", SLOW, async () => {
     const env = { PORT: await freePort(), npm_config_prefer_offline: "true" };
-    const started = start("npm", ["start"], { cwd: await repository(), env });
+    const cwd = await repository();
+    const started = start("npm", ["start"], { cwd, env });
     const [, page, line] = await started.prints(/console is at (\S+)[\s\S]*(curl .*)\n/);
     await started.prints(/Mina reads "Ticket 1/);
     await started.prints(/The webhook got .*coffee/);
     expect((await fetch(`${page}console/main.js`)).status).toBe(200);
     expect(await succeed("sh", ["-c", line])).toContain("My printer is on fire");
+
+    process.kill(-started.child.pid, "SIGKILL");
+    await started.ended;
+    await start("npm", ["start", "--ignore-scripts"], { cwd, env }).prints(/Mina reads "Ticket 3/);
   });
 });

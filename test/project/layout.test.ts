@@ -65,11 +65,11 @@ it("has no import circle, not even of types", () => {
   expect(circles).toEqual([]);
 });
 
-it("loads no client library with the root", async () => {
-  const program = `await import("snatch-router");
+it("loads no client library with the root or the stores", async () => {
+  const program = `await import("snatch-router"); await import("snatch-router/store");
     console.log(Object.keys((await import("node:module")).createRequire(process.cwd() + "/").cache).join())`;
   const loaded = await succeed(process.execPath, ["--input-type=module", "-e", program]);
-  expect(loaded).not.toMatch(/amqplib|kafkajs|ioredis|undici|prom-client/);
+  expect(loaded).not.toMatch(/amqplib|kafkajs|ioredis|undici|prom-client|lmdb/);
 });
 
 it("names no registry in its lock file", () => {

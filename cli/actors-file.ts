@@ -1,0 +1,38 @@
+import { z } from "zod";
+import { readText } from "../src/files/text-file.js";
+import { UsageError } from "../src/files/usage-error.js";
+import type { ActorView } from "../src/ops/store-contents.js";
+import { recordKeyOf } from "../src/router/durable/formats.js";
+import { parseOptions } from "../src/support/parse-options.js";
+import { messageOf } from "../src/support/thrown.js";
+import { toUtf8 } from "../src/xml/encoding.js";
+import { readInput } from "./input.js";
+
+const time = z.int().min(0).max(8.64e15);
+
+const actorLine = z.strictObject({
+  key: z.string().nullable(),
+  version: z.int().min(0),
+  timers: z.array(z.strictObject({ name: z.string(), at: time, data: z.unknown().optional() })).default([]),
+  expiresAt: time.optional(),
+  state: z.unknown().optional(),
+});
+
+/** Reads what `snatch actors export` writes, from a file or standard input. One bad line refuses all. */
+export async function readActors(file: string | undefined): Promise<ActorView[]> {
+  const keys = new Set<string>();
+  const text = file === undefined ? toUtf8(await readInput("the actors")).toString() : readText(file);
+  return text.split("\n").flatMap((line, index) => {
+    if (line.trim() === "") return [];
+    try {
+      const actor = parseOptions(actorLine, JSON.parse(line), "the actor");
+      if (keys.size === keys.add(recordKeyOf(actor.key ?? undefined)).size)
+        throw new Error("an earlier line has this key");
+      return actor;
+    } catch (error) {
+      throw new UsageError(
+        `${file ?? "standard input"}:${index + 1}: ${messageOf(error)}; nothing was imported. Each line is one actor, as export writes it`,
+      );
+    }
+  });
+}

@@ -1,0 +1,23 @@
+import { existsSync } from "node:fs";
+import { StoreContents } from "../src/ops/store-contents.js";
+import { silent } from "../src/support/log.js";
+import type { ConfiguredStore } from "./config/store.js";
+
+/** False for a local store that no router has made yet. Looking must not make it, perhaps as the wrong user. */
+export function isMade({ path }: ConfiguredStore): boolean {
+  return path === undefined || existsSync(path);
+}
+
+/** Opens a store beside whatever routers run on it. */
+export async function visitStore(
+  { store }: ConfiguredStore,
+  work: (contents: StoreContents) => Promise<unknown>,
+): Promise<void> {
+  const abort = new AbortController();
+  try {
+    const session = await store.open({ log: silent, signal: abort.signal, visitor: true, queuesChanged() {} });
+    await work(new StoreContents(session)).finally(() => session.close());
+  } finally {
+    abort.abort();
+  }
+}

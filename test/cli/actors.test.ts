@@ -1,0 +1,84 @@
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { freePort } from "../servers/daemon.js";
+import { describeWith, serverForSuite } from "../servers/needs.js";
+import { startRedis } from "../servers/redis.js";
+import { folderWith, runningRouter, snatch } from "../support/cli.js";
+
+const COUNTER = `import { defineBehaviour, message } from "snatch-router";
+export default defineBehaviour({
+  durable: {},
+  actorPer: (event) => event.via?.jid,
+  init: (_, { key }) => key && { count: 0 },
+  handle(event, state, ctx) {
+    if (event.type !== "received") return;
+    ctx.reply(message({}, String(++state.count)));
+    if (state.count === 2) ctx.tell(ctx.key, "check");
+    ctx.schedule("remind", new Date("2099-01-01"));
+  },
+  timer: (_, state) => ({ count: state.count * 10 }),
+  told(_, state) {
+    if (state.count < 100) throw new Error("too few");
+    return { count: -1 };
+  },
+});`;
+
+async function manages(store) {
+  const port = await freePort();
+  const config = { behaviour: "./counter.js", store, retry: { delay: 1 }, claws: { http: { type: "rest", port } } };
+  const cwd = folderWith({ "counter.js": COUNTER, "snatch.yaml": JSON.stringify(config) });
+  const run = (args, input = "") => snatch(args.split(" "), { cwd, input }).ended;
+  const count = async (from) => {
+    const response = await fetch(`http://127.0.0.1:${port}/`, { method: "POST", body: `<message from="${from}"/>` });
+    return /<body>(.*)<\/body>/.exec(await response.text())[1];
+  };
+  const stateOf = async (key) => JSON.parse((await run(`actors show --key ${key}`)).stdout).state;
+  const router = await runningRouter("snatch.yaml", { cwd });
+  expect([await count("a@t"), await count("a@t"), await count("b@t")]).toEqual(["1", "2", "1"]);
+
+  expect((await run("actors list --match a@")).stdout).toBe("a@t  version 1  remind at 2099-01-01T00:00:00.000Z\n");
+  const { stdout: exported } = await run("actors export");
+  expect((await run("actors delete --key b@t")).code).toBe(0);
+  expect(await count("b@t")).toBe("1");
+  expect(await run("actors import", exported)).toMatchObject({ code: 1, stderr: expect.stringContaining("--replace") });
+
+  const due = { key: "a@t", version: 1, state: { count: 50 }, timers: [{ name: "now", at: 1 }] };
+  writeFileSync(join(cwd, "due.jsonl"), `\uFEFF${JSON.stringify(due)}\r\n\r\n`);
+  expect((await run("actors import --from due.jsonl --replace")).code).toBe(0);
+  await expect.poll(() => stateOf("a@t"), { timeout: 40_000 }).toEqual({ count: 500 });
+
+  await router.prints(/dead-lettered/);
+  const { stdout } = await run("dead-letters replay --claw store --json");
+  expect(JSON.parse(stdout)).toMatchObject({ claw: "store", reason: "too few", attempts: 3 });
+  await expect.poll(() => stateOf("a@t"), { timeout: 40_000 }).toEqual({ count: -1 });
+  expect((await run("dead-letters list")).stdout).toBe("");
+  return cwd;
+}
+
+describe("snatch actors and dead-letters", { timeout: 120_000 }, () => {
+  it("work beside a running router on the store that it gets by default", async () => {
+    expect(existsSync(join(await manages(undefined), ".snatch/data.mdb"))).toBe(true);
+  });
+
+  it("make no store by looking, and import nothing from a file with a bad line", async () => {
+    const cwd = folderWith({
+      "counter.js": COUNTER,
+      "snatch.yaml": "behaviour: ./counter.js\nclaws: { http: { type: rest, port: 0 } }",
+    });
+    expect((await snatch(["actors", "list"], { cwd }).ended).stderr).toContain("there is no store in");
+    const input = '{"key":"a","version":1}\n{"key":"b"}\n';
+    expect(await snatch(["actors", "import"], { cwd, input }).ended).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("standard input:2: the actor: version"),
+    });
+    expect(existsSync(join(cwd, ".snatch"))).toBe(false);
+  });
+});
+
+describeWith(["redis"], "snatch actors and dead-letters on Redis", () => {
+  const redis = serverForSuite(startRedis);
+  it("work beside a running router", { timeout: 120_000 }, async () => {
+    expect(existsSync(join(await manages({ type: "redis", url: redis.url, goneAfter: "5s" }), ".snatch"))).toBe(false);
+  });
+});

@@ -1,0 +1,187 @@
+import { readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { open } from "lmdb";
+import { message } from "snatch-router";
+import { localStore, redisStore } from "snatch-router/store";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { freePort } from "../servers/daemon.js";
+import { describeWith } from "../servers/needs.js";
+import { proxyTo } from "../servers/proxy.js";
+import { startRedis } from "../servers/redis.js";
+import { folderWith, ROOT, start } from "../support/cli.js";
+import { bodyOf, chat, fakeClaw } from "../support/fake-claw.js";
+import { onReceived, testRouter } from "../support/router.js";
+import { until } from "../support/until.js";
+
+const behaviour = {
+  durable: {},
+  actorPer: (event) => event.via?.jid,
+  init: () => ({ count: 0 }),
+  handle: onReceived((event, ctx, state) => {
+    ctx.reply(message({}, String(state.count + 1)));
+    return { count: state.count + 1, said: bodyOf(event) };
+  }),
+};
+
+function counter(store) {
+  const queue = fakeClaw({ broker: true });
+  const made = testRouter({ behaviour, claws: { queue }, store });
+  const count = async (text = "x", from = undefined) => {
+    const before = queue.sent.length;
+    queue.deliver(chat(text, from));
+    return bodyOf(await until(() => queue.sent[before]));
+  };
+  return { ...made, queue, count };
+}
+
+/** A folder with a store in which Mina has said this. */
+async function usedStore(text = "x") {
+  const path = folderWith();
+  const { router, count } = counter(localStore({ path }));
+  await router.ready();
+  await count(text);
+  await router.stop();
+  return { path, file: join(path, "data.mdb") };
+}
+
+describe("the local store", () => {
+  it("belongs to one router: a second waits for it, or says who has it", async () => {
+    const path = folderWith();
+    const first = counter(localStore({ path }));
+    await first.router.ready();
+    await first.count();
+    await expect(counter(localStore({ path, wait: 0 })).router.start()).rejects.toThrow(
+      `belongs to process ${process.pid}`,
+    );
+    const second = counter(localStore({ path }));
+    const ready = second.router.ready();
+    await until(() => second.logged.some((line) => line.message.includes("waiting for it")));
+    await first.router.stop();
+    await ready;
+    expect(await second.count()).toBe("2");
+  });
+
+  it("refuses a newer format, and leaves it untouched", async () => {
+    const { path, file } = await usedStore();
+    const root = open({ path, noSubdir: false, overlappingSync: false, maxDbs: 16 });
+    root.openDB("meta", { encoding: "string" }).putSync("format", "2");
+    await root.close();
+    const bytes = readFileSync(file);
+    await expect(counter(localStore({ path })).router.start()).rejects.toThrow(/format version 2.*upgrade/);
+    expect(readFileSync(file).equals(bytes)).toBe(true);
+  });
+
+  it.each([
+    ["is something else", (file) => writeFileSync(file, Buffer.alloc(20_000, 7))],
+    ["is cut short", (file) => truncateSync(file, 12_288)],
+    ["has lost its pages", (file) => writeFileSync(file, readFileSync(file).fill(255, 8192))],
+  ])("says that it is damaged if its file %s", async (_, damage) => {
+    const { path, file } = await usedStore();
+    damage(file);
+    await expect(counter(localStore({ path })).router.start()).rejects.toThrow(/is damaged.*restore it from a backup/);
+  });
+
+  it("stops the router, acknowledging nothing, over a state whose bytes have changed", async () => {
+    const { path, file } = await usedStore("precious");
+    writeFileSync(file, readFileSync(file, "latin1").replaceAll("precious", "previous"), "latin1");
+    const { router, queue } = counter(localStore({ path }));
+    await router.ready();
+    queue.deliver(chat("x"));
+    expect((await router.stopped).message).toMatch(/is damaged \(checksum/);
+    expect([queue.history, queue.sent]).toEqual([["abandon 1", "close"], []]);
+  });
+
+  it("names a folder that cannot be written", async () => {
+    const path = join(folderWith({ taken: "a file" }), "taken/store");
+    await expect(counter(localStore({ path })).router.start()).rejects.toThrow(/cannot be written.*another "path"/);
+  });
+
+  it("acknowledges nothing, and keeps running, when its file can grow no more", async () => {
+    const [port, admin] = [await freePort(), await freePort()];
+    const cwd = folderWith({
+      "keep.js": "export default { durable: {}, handle: (event) => event.packet?.text };",
+      "snatch.yaml": `{ behaviour: ./keep.js, admin: { port: ${admin} }, claws: { http: { type: rest, port: ${port}, format: raw, timeout: 2s } } }`,
+    });
+    const router = start(
+      "bash",
+      ["-c", 'ulimit -f 400; exec "$0" "$1" run', process.execPath, join(ROOT, "dist/cli/main.js")],
+      { cwd },
+    );
+    await router.prints(/"msg":"ready"/);
+    const post = async (size) =>
+      (await fetch(`http://127.0.0.1:${port}/`, { method: "POST", body: "x".repeat(size) })).status;
+    expect([await post(10), await post(900_000)]).toEqual([202, 504]);
+    await router.prints(/cannot be written.*disk has room/);
+    expect((await fetch(`http://127.0.0.1:${admin}/readyz`)).status).toBe(503);
+  });
+});
+
+describeWith(["redis"], "the Redis store", () => {
+  async function server(settings = []) {
+    const redis = await startRedis(["appendfsync always", ...settings]);
+    onTestFinished(() => redis.stop());
+    return redis;
+  }
+
+  it("counts a turn once whose commit was applied but never answered", async () => {
+    const redis = await server();
+    const proxy = await proxyTo(redis.port);
+    const { router, count, queue } = counter(redisStore({ url: `redis://127.0.0.1:${proxy.port}` }));
+    await router.ready();
+    let committing = false;
+    proxy.edit = (data, direction) => {
+      committing ||= data.includes("only once");
+      if (!committing || direction === "up") return data;
+      proxy.edit = (passed) => passed;
+      proxy.cut();
+    };
+    expect([await count("only once"), await count(), proxy.accepted]).toEqual(["1", "2", 2]);
+    expect(queue.history).toEqual(["ack 1", "ack 2"]);
+  });
+
+  it("pauses while Redis is full, and goes on when it has room", async () => {
+    const redis = await server();
+    const { router, count, queue } = counter(redisStore({ url: redis.url }));
+    await router.ready();
+    await redis.call("CONFIG", "SET", "maxmemory", 1);
+    const counted = count();
+    await until(() => queue.paused);
+    expect([router.status().store.error, queue.history]).toEqual([expect.stringContaining("OOM"), []]);
+    await redis.call("CONFIG", "SET", "maxmemory", 0);
+    expect(await counted).toBe("1");
+  });
+
+  it("refuses a newer format untouched, and warns of settings that lose commits", async () => {
+    const redis = await server(["appendonly no", "maxmemory-policy allkeys-lru"]);
+    await redis.call("HSET", "new:actors:meta", "format", 2);
+    await expect(counter(redisStore({ url: redis.url, prefix: "new" })).router.start()).rejects.toThrow(
+      /format version 2/,
+    );
+    expect([await redis.call("KEYS", "*"), await redis.call("HLEN", "new:actors:meta")]).toEqual([
+      ["new:actors:meta"],
+      1,
+    ]);
+    const { router, logged } = counter(redisStore({ url: redis.url }));
+    await router.ready();
+    expect(logged.map((line) => line.message).join()).toMatch(/appendonly yes.*noeviction/);
+  });
+
+  it("needs no more than the rights that its page lists", async () => {
+    const [, rights] = /^ACL SETUSER \w+ on >\w+ (.*)$/m.exec(readFileSync(join(ROOT, "docs/durable.md"), "utf8"));
+    const redis = await server([`user desk on >secret ${rights}`]);
+    const store = () => redisStore({ url: `redis://desk:secret@127.0.0.1:${redis.port}` });
+    const first = counter(store());
+    await first.router.ready();
+    first.queue.host.hold();
+    first.queue.deliver(chat("x"), { identity: "m1" });
+    await until(() => first.queue.history.length > 0);
+    first.queue.goDown();
+    await first.router.stop();
+    const { router, count, queue } = counter(store());
+    await router.ready();
+    await until(() => queue.sent.length > 0);
+    expect(await count()).toBe("2");
+    await router.stop();
+    expect(await redis.call("ACL", "LOG")).toEqual([]);
+  });
+});
