@@ -36,9 +36,6 @@ export interface Answer extends HttpResponse {
   readonly path: string;
 }
 
-/** The identity that a durable actor gives each of its sends. */
-const MESSAGE_ID_HEADER = "snatch-message-id";
-
 /** When this many paths in a row are told to wait, the limit is taken to be the whole server's. */
 const LIMITED_PATHS = 8;
 

@@ -13,14 +13,16 @@ const BY_CONDITION: Partial<Record<StanzaCondition, number>> = {
   "remote-server-timeout": 504,
 };
 
-/** The reasons of sends that fail on the message's own form: it is no stanza, or has no addressee. */
-const UNSENDABLE =
-  /^(?:cannot send this: (?!there is no claw)|only a message, presence or iq|"to" is not a JID|a [\w' -]+ needs a (?:"to"|JID))/;
+/** The reasons that speak only of the message's own form, and so may be shown to its sender. */
+const ABOUT_FORM =
+  /^(?:cannot send this: |only a message, presence or iq|"to" is not a JID|a [\w' -]+ needs a (?:"to"|JID))/;
 
 /** The error for the caller. The router calls any refused send an internal error, on which callers try again. */
-export function answerTo({ answer, reason }: Failure): StanzaError {
-  const unsendable = answer.condition === "internal-server-error" && UNSENDABLE.test(reason);
-  return unsendable ? new StanzaError("not-acceptable", { text: reason }) : answer;
+export function answerTo({ answer, reason, sendRefused }: Failure): StanzaError {
+  if (!sendRefused) return answer;
+  return new StanzaError("not-acceptable", {
+    text: ABOUT_FORM.test(reason) ? reason : "The message cannot be sent on",
+  });
 }
 
 /** The HTTP status of a message that has failed. Only an error that may clear gets one on which clients try again. */

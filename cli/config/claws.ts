@@ -14,8 +14,6 @@ export interface ClawEntry {
   readonly claw: Claw;
   /** As they were written, with variables filled in. */
   readonly options: Readonly<Record<string, unknown>>;
-  /** Makes another like it, with some options changed. */
-  remake(changes: object): Promise<Claw>;
 }
 
 /** Makes the claw that one entry under `claws` describes, or records why not. Nothing connects yet. */
@@ -48,8 +46,7 @@ export async function readClaw(
   if (builtIn && !checkValue(source, builtIn.options, options, path)) return undefined;
   try {
     const make = await (builtIn ? builtIn.load() : loadClawFile(resolve(folder, type)));
-    const remake = async (changes: object): Promise<Claw> => make({ ...options, ...changes } as never);
-    return { claw: await remake({}), options, remake };
+    return { claw: await make(options as never), options };
   } catch (error) {
     source.problem(path, messageOf(error), "key");
     return undefined;

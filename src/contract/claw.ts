@@ -3,6 +3,7 @@ import type { Logger } from "../support/log.js";
 import type { XmlLimits } from "../xml/limits.js";
 import type { ClawSettings } from "./claw-settings.js";
 import type { MessageHeaders } from "./events.js";
+import type { Handover } from "./handover.js";
 import type { Format, Packet } from "./packet.js";
 import type { LinkStatus } from "./status.js";
 
@@ -49,6 +50,8 @@ export interface ClawHost {
   readonly mayConsume?: Promise<void>;
   /** One JSON value that outlives the process, such as a session to resume. Only with a store that is not shared. */
   readonly memory?: { load(): Promise<unknown>; save(value: unknown): Promise<void> } | undefined;
+  /** For a claw with `holdsClients`: one object for all the claws of a router, through which what waits follows a client. */
+  readonly handover?: Handover;
   /** Reports a message. May be called before `open` has resolved, and for a short while after `pause`. */
   receive(incoming: Incoming): void;
   /**
@@ -159,6 +162,8 @@ export interface Failure {
   readonly answer: StanzaError;
   /** How often the handler ran. */
   readonly attempts: number;
+  /** Whether a send that was made for the message was refused, so that sending the message again cannot help. */
+  readonly sendRefused?: boolean;
 }
 
 export interface Outgoing {

@@ -2,6 +2,7 @@ import type { Behaviour, StopReason } from "../contract/behaviour.js";
 import type { Claw } from "../contract/claw.js";
 import { LinkError } from "../contract/errors.js";
 import type { ReceivedEvent } from "../contract/events.js";
+import type { Handover } from "../contract/handover.js";
 import type { RouteStore } from "../contract/route-store.js";
 import type { RouterOptions } from "../contract/router.js";
 import type { ResolvedRouterSettings } from "../contract/router-settings.js";
@@ -67,6 +68,7 @@ export class Wiring {
   /** Replaced when the behaviour is reloaded. */
   actors: ActorPool;
   readonly isRunning: () => boolean;
+  readonly #handover: Handover = { listeners: new Set() };
   readonly #iqs: IqTraffic;
   readonly #lifecycle: Lifecycle;
   readonly #deliveryParts: DeliveryParts;
@@ -188,6 +190,7 @@ export class Wiring {
     const intake = new Intake(claw, isRelay ? deliverRelayed : (delivery) => this.actors.post(delivery));
     const port: Port = new Port(claw, intake, new Outbox(claw, this.workload), {
       mayConsume: this.startGate.opened,
+      handover: this.#handover,
       memory: () => this.persistence?.memoryOf(name),
       received: (incoming, host) => this.#receive(arrive(claw, host, incoming), intake),
       reaches: (address) => {

@@ -5,7 +5,10 @@ export function copyOf<Text extends string | undefined>(text: Text): Text {
   return (text === undefined || text.length < 13 ? text : ` ${text}`.slice(1)) as Text;
 }
 
-/** Joins parts into a key for a map. Senders choose the parts, so a long key is replaced by its hash. */
+/**
+ * Joins parts into a key for a map. Senders choose the parts, so a long key is replaced by its hash.
+ * Stores hold such keys, so their form must not change.
+ */
 export function keyOf(...parts: readonly (string | undefined)[]): string {
   const key = JSON.stringify(parts);
   return key.length <= 200 ? key : createHash("sha256").update(key).digest("base64");

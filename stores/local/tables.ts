@@ -1,12 +1,11 @@
-import { execFileSync } from "node:child_process";
-import { accessSync, closeSync, constants, existsSync, fstatSync, mkdirSync, openSync, readSync } from "node:fs";
-import { createRequire } from "node:module";
+import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { type Database, open, type RootDatabase } from "lmdb";
 import { PermanentError, SetupError } from "../../src/contract/errors.js";
 import { messageOf } from "../../src/support/thrown.js";
 import { FORMAT, newerFormat } from "../format.js";
+import { crashesReader } from "./trial-read.js";
 
 /** The LMDB databases of a local store, in format version 1. */
 export interface Tables {
@@ -48,7 +47,8 @@ export async function openTables(path: string): Promise<Tables> {
       { cause },
     );
   }
-  if (isCutShort(path)) throw new SetupError(damaged(path, "data.mdb is cut short"));
+  if (await crashesReader(path, SETTINGS, NAMES))
+    throw new SetupError(damaged(path, "data.mdb is cut short or overwritten"));
   let root: Tables["root"] | undefined;
   try {
     root = open<string, string>({ path, ...SETTINGS });
@@ -84,49 +84,4 @@ export function unseal(sealed: string): string {
   const text = sealed.slice(8);
   if (Number.parseInt(sealed.slice(0, 8), 16) !== crc32(text)) throw new Error("checksum of a value does not match");
   return text;
-}
-
-/** Where LMDB's two header pages keep the page size and the number of the last page. */
-const HEADER = { size: 160, magicAt: 24, magic: 0xbeefc0de, pageSizeAt: 48, lastPageAt: 144 };
-
-/**
- * Reading past the end of a mapped file kills the process. A sound file may lack some pages at its end that were
- * never used, so a file that looks short is read through by a process of its own.
- */
-function isCutShort(path: string): boolean {
-  const file = join(path, "data.mdb");
-  if (!existsSync(file)) return false;
-  const descriptor = openSync(file, "r");
-  try {
-    const { size } = fstatSync(descriptor);
-    const headerAt = (position: number): Buffer => {
-      const header = Buffer.alloc(HEADER.size);
-      readSync(descriptor, header, 0, header.length, position);
-      return header;
-    };
-    const first = headerAt(0);
-    if (first.readUInt32LE(HEADER.magicAt) !== HEADER.magic) return false;
-    const pageSize = first.readUInt32LE(HEADER.pageSizeAt);
-    const lastPage = Math.max(
-      ...[first, headerAt(pageSize)].map((header) => Number(header.readBigUInt64LE(HEADER.lastPageAt))),
-    );
-    return size < (lastPage + 1) * pageSize && !readsThrough(path);
-  } finally {
-    closeSync(descriptor);
-  }
-}
-
-function readsThrough(path: string): boolean {
-  const program = `const root = require(process.argv[1]).open({ ...JSON.parse(process.argv[2]), readOnly: true });
-    for (const name of ${JSON.stringify(NAMES)}) for (const _ of root.openDB(name, { encoding: "binary" }).getRange());`;
-  try {
-    execFileSync(
-      process.execPath,
-      ["-e", program, createRequire(import.meta.url).resolve("lmdb"), JSON.stringify({ path, ...SETTINGS })],
-      { stdio: "ignore" },
-    );
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { z } from "zod";
 import { type Argument, Connection, explain } from "../../claws/redis/connection.js";
-import { PermanentError, SetupError } from "../../src/contract/errors.js";
 import type { Change, Entry, StoredRecord, StoreHost, StoreSession } from "../../src/contract/store.js";
 import { FORMAT, newerFormat } from "../format.js";
 import type { sharedStoreOptions } from "../options.js";
@@ -182,8 +181,7 @@ class RedisSession implements StoreSession {
       const error = explain(thrown);
       // After a failover, only a new connection finds the new master.
       if (/READONLY|MASTERDOWN/.test(error.message)) link.abort.abort();
-      // A wrong password or a missing right can be put right while the router waits.
-      throw error instanceof PermanentError ? new SetupError(error.message) : error;
+      throw error;
     }
   }
 

@@ -31,7 +31,7 @@ const machine = setup({
 export default fromMachine(machine, {
   event(event) {
     const heard = said(event);
-    return heard && { type: "said", text: heard.text };
+    return heard && { type: "said" as const, text: heard.text };
   },
   actions: { say: (ctx, { params }) => ctx.send(message({ to: ctx.key, type: "chat" }, String(params))) },
 });

@@ -11,11 +11,11 @@ const pages = readdirSync(join(ROOT, "docs"), { recursive: true })
 
 const textOf = (page) => readFileSync(join(ROOT, page), "utf8");
 
-/** Each as `[a name, its code]`. */
+/** Each as `[a name, its code]`. A first line such as `// bot.ts` gives the name. */
 const blocks = (language) =>
   pages.flatMap((page) =>
     [...textOf(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, "gms"))].map(([, code], index) => [
-      `${page.replace(/\W/g, "-")}-${index + 1}`,
+      /^\/\/ ([\w.]+)\.ts\n/.exec(code)?.[1] ?? `${page.replace(/\W/g, "-")}-${index + 1}`,
       code,
     ]),
   );
@@ -42,11 +42,15 @@ it("shows only TypeScript that type-checks", async () => {
 });
 
 it.each(blocks("yaml"))("shows a valid config file in %s", async (_name, text) => {
-  const variables = [...text.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, "a-value-of-some-length"]);
+  const variables = [...text.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [
+    name,
+    name.endsWith("JID") ? "bot@a-value-of-some-length" : "a-value-of-some-length",
+  ]);
   const files = [...text.matchAll(/\$\{file:([\w./-]+)\}/g)].map(([, name]) => [name, "a-value-of-some-length"]);
   const folder = folderWith({
     "snatch.yaml": text,
     "desk.ts": "export default { handle() {} };",
+    "bot.ts": "export default { handle() {} };",
     ...Object.fromEntries(files),
   });
   const { claws } = await loadConfig(join(folder, "snatch.yaml"), Object.fromEntries(variables));

@@ -17,7 +17,7 @@ import { describeWith, serverForSuite } from "../servers/needs.js";
 import { startProsody } from "../servers/prosody.js";
 import { startRedis } from "../servers/redis.js";
 import { unique } from "../support/conformance.js";
-import { idsOf, refusal } from "../support/pubsub.js";
+import { idsOf } from "../support/pubsub.js";
 
 const [SERVICE, USER] = ["desk.localhost", "mina@echo.localhost"];
 const DATE = "2026-01-01T00:00:00.000Z";
@@ -75,19 +75,11 @@ describeWith(["prosody", "redis", "openssl"], "what one user has stored, through
 
   it("carries a payload whose name is not ASCII", async () => {
     const { store, pubsub, events } = await service();
-    await store("n", { items: [["a", '<имя xmlns="x"/>']] });
+    await store("n", { items: [["a", '<tytuł xmlns="x"/>']] });
     await pubsub.subscribe("n", USER);
-    await pubsub.publish("n", xml("título", { xmlns: "x" }));
-    expect((await pubsub.items("n")).items.map(({ payload }) => payload?.name)).toEqual(["имя", "título"]);
-    await expect.poll(() => events[0]?.items[0].payload.name).toBe("título");
-  });
-
-  it("keeps a node readable whether or not a name can be carried", async () => {
-    const { store, pubsub, events } = await service();
-    await store("n", { items: [["old", '<tytuł xmlns="x"/>']] });
-    await pubsub.subscribe("n", USER);
-    const taken = (await refusal(pubsub.publish("n", xml("tytuł", { xmlns: "x" }), { id: "new" }))) === "no error";
-    expect([idsOf(await pubsub.items("n")), events.length]).toEqual(taken ? [["old", "new"], 1] : [["old"], 0]);
+    await pubsub.publish("n", xml("शीर्षक", { xmlns: "x" }));
+    expect((await pubsub.items("n")).items.map(({ payload }) => payload?.name)).toEqual(["tytuł", "शीर्षक"]);
+    await expect.poll(() => events[0]?.items[0].payload.name).toBe("शीर्षक");
   });
 
   it("opens a node with items that cannot be sent, and lets them be removed", async () => {

@@ -3,7 +3,6 @@ import {
   type ClawHost,
   type Format,
   type Handover,
-  handoverOf,
   type KeptMessage,
   type Route,
 } from "../../../src/claw-kit/index.js";
@@ -27,7 +26,7 @@ export class Forwarder {
     this.#claw = host.name;
     this.#format = format;
     this.#inboxes = inboxes;
-    this.#handover = handoverOf(host);
+    this.#handover = host.handover ?? { listeners: new Set() };
     const listener = (route: Route): void => this.#turnedUp(route);
     this.#handover.listeners.add(listener);
     host.signal.addEventListener("abort", () => this.#handover.listeners.delete(listener));

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import {
   type ClawHost,
-  handoverOf,
+  type Handover,
   type Link,
   PrefetchWindow,
   parseOptions,
@@ -50,7 +50,7 @@ function share(options: ResolvedRouteStoreOptions, table: RouteTable): RouteShar
     const reader = await Connection.open(options, host, beat);
     const window = new PrefetchWindow(PREFETCH, signal);
     const openedAt = Date.now();
-    const handover = handoverOf(host);
+    const handover: Handover = host.handover ?? { listeners: new Set() };
     const routes = new Directory({
       redis,
       keys,

@@ -7,6 +7,7 @@ import {
   PermanentError,
   quote,
   type StanzaHead,
+  unportableName,
   withAttrs,
   writeXml,
 } from "../../../src/claw-kit/index.js";
@@ -58,18 +59,11 @@ function missing(name: string, wanted: string | undefined, has: string | undefin
   return wanted === undefined || has !== undefined ? "" : ` ${name}="${escapeAttribute(wanted)}"`;
 }
 
-// Servers parse with expat, which keeps to the names of XML 1.0's fourth edition and ends the stream
-// over any other. These letters are safe: Latin, Greek, Cyrillic, kana, Han and Hangul.
-const UNSAFE_IN_NAME = /[^!-~À-ÖØ-öø-ÿΑ-ΡΣ-ώА-яぁ-ゔァ-ヺ一-龥가-힣]/;
 const NON_ASCII_IN_TAG = /<(?:[^>"'\u0080-\uFFFF]|"[^"]*"|'[^']*')*[\u0080-\uFFFF]/;
 
 function checkNames(packet: Payload, markup: string | Buffer): void {
   if (typeof markup !== "string" && isAscii(markup)) return;
   if (!NON_ASCII_IN_TAG.test(markup.toString("latin1"))) return;
-  const visit = (element: Element): void => {
-    const unsafe = [element.name, ...Object.keys(element.attrs)].find((name) => UNSAFE_IN_NAME.test(name));
-    if (unsafe) throw new PermanentError(`XMPP servers do not accept the XML name ${quote(unsafe)}; use ASCII`);
-    element.getChildElements().forEach(visit);
-  };
-  visit(packet.xml as Element);
+  const name = unportableName(packet.xml as Element);
+  if (name) throw new PermanentError(`XMPP servers do not accept the XML name ${quote(name)}; use ASCII`);
 }

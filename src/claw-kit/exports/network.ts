@@ -1,5 +1,6 @@
 // URLs, TLS, HTTP, and what claws with web clients share.
 
+export type { Handover, KeptMessage } from "../../contract/handover.js";
 export { readBody } from "../../http/body.js";
 export {
   HttpClient,
@@ -18,4 +19,3 @@ export { HttpError, refuse, respond, serviceUnavailable } from "../../http/respo
 export { explainTls, readTls, tlsFiles, tlsOption } from "../../net/tls.js";
 export { partsOf, percentDecoded, type UrlParts, urlOption } from "../../net/url.js";
 export { shorten } from "../../support/shorten.js";
-export { type Handover, handoverOf, type KeptMessage } from "../handover.js";

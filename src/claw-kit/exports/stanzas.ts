@@ -33,5 +33,6 @@ export { asBuffer, charsetOf, toUtf8 } from "../../xml/encoding.js";
 export { quote, XmlError } from "../../xml/error.js";
 export type { XmlLimits } from "../../xml/limits.js";
 export { parseXml } from "../../xml/parse.js";
+export { unportableName } from "../../xml/portable-names.js";
 export { StreamParser } from "../../xml/stream-parser.js";
 export { escapeAttribute, writeStartTag, writeXml } from "../../xml/write.js";

@@ -7,9 +7,6 @@ import type { Format } from "../../contract/packet.js";
 import { TRUSTED } from "../../xml/limits.js";
 import type { Timer } from "../inbound/errand.js";
 
-/** The header that gives a committed send its identity, so that a router downstream counts it once. */
-export const MESSAGE_ID_HEADER = "snatch-message-id";
-
 /** The queue of tells and refusals, the queue of dead letters, and the start of each claw's queue of sends. */
 export const ERRANDS = "errands";
 export const DEAD = "dead";

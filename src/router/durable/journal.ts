@@ -1,3 +1,4 @@
+import { MESSAGE_ID_HEADER } from "../../claw-kit/headers.js";
 import { Payload } from "../../claw-kit/payload.js";
 import { LinkError } from "../../contract/errors.js";
 import type { Change, Entry, EntryName } from "../../contract/store.js";
@@ -8,15 +9,7 @@ import type { Errand } from "../inbound/errand.js";
 import { type Addressed, post } from "../outbound/dispatcher.js";
 import type { Outbox } from "../outbound/outbox.js";
 import type { Committer, Outcome } from "./committer.js";
-import {
-  DEAD,
-  ERRANDS,
-  MESSAGE_ID_HEADER,
-  packetFrom,
-  type StoredErrand,
-  storedPacket,
-  writeDeadLetter,
-} from "./formats.js";
+import { DEAD, ERRANDS, packetFrom, type StoredErrand, storedPacket, writeDeadLetter } from "./formats.js";
 import type { OwedSends } from "./owed-sends.js";
 import type { StoreLink } from "./store-link.js";
 import type { StoredErrands } from "./stored-errands.js";

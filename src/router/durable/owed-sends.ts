@@ -1,3 +1,4 @@
+import { MESSAGE_ID_HEADER } from "../../claw-kit/headers.js";
 import { PermanentError } from "../../contract/errors.js";
 import type { Entry } from "../../contract/store.js";
 import { messageOf, toError } from "../../support/thrown.js";
@@ -7,7 +8,6 @@ import type { Outbox } from "../outbound/outbox.js";
 import type { Committer } from "./committer.js";
 import {
   DEAD,
-  MESSAGE_ID_HEADER,
   packetFrom,
   type StoredErrand,
   type StoredSend,

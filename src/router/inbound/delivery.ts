@@ -13,6 +13,7 @@ import type { OpenIq } from "../iq/open-iq.js";
 import type { Monitor } from "../monitor.js";
 import type { Dispatcher } from "../outbound/dispatcher.js";
 import type { Feeder, Sender } from "../outbound/letter.js";
+import { isRefusal } from "../outbound/refusal.js";
 import { stallBehind } from "../outbound/stall.js";
 import type { Verdict } from "../routing/routes.js";
 import type { Errand } from "./errand.js";
@@ -269,7 +270,7 @@ export class Delivery implements Sender, Handling {
     const { origin, attempt: attempts } = this;
     this.#settle(error);
     reportFailure(this.#parts, this, error);
-    const failure = { reason: messageOf(error), answer: answerTo(error), attempts };
+    const failure = { reason: messageOf(error), answer: answerTo(error), attempts, sendRefused: isRefusal(error) };
     if (origin && (await this.feeder?.rejections?.reject(origin, failure)))
       origin.claw.counters[this.durable ? "deadLettered" : "dropped"]++;
     this.#parts.workload.end();

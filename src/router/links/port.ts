@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import type { ClawHost, Incoming, Link } from "../../contract/claw.js";
 import { LinkError, PermanentError, TimeoutError } from "../../contract/errors.js";
 import type { ConnectedEvent, DisconnectedEvent } from "../../contract/events.js";
+import type { Handover } from "../../contract/handover.js";
 import type { ClawState, ClawStatus } from "../../contract/status.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import type { Intake } from "../inbound/intake.js";
@@ -13,6 +14,7 @@ import { type Supervisor, supervise } from "./supervisor.js";
 /** What a port reports to the rest of the router. */
 export interface PortListener {
   readonly mayConsume: Promise<void>;
+  readonly handover: Handover;
   memory(): ClawHost["memory"];
   received(incoming: Incoming, host: ClawHost): void;
   reaches(jid: string): Promise<void> | undefined;
@@ -138,6 +140,7 @@ export class Port {
       limits: this.claw.limits,
       signal: attempt.abort.signal,
       mayConsume: this.#listener.mayConsume,
+      handover: this.#listener.handover,
       memory: this.#listener.memory(),
       receive: (incoming) => this.#listener.received(incoming, host),
       lost: (reason, options) => this.#lose(attempt, reason, options?.blamesSend),

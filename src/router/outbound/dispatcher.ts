@@ -1,6 +1,6 @@
 import type { Payload } from "../../claw-kit/payload.js";
 import type { Sendable, SendOptions } from "../../contract/behaviour.js";
-import { PermanentError, TimeoutError } from "../../contract/errors.js";
+import { PermanentError, SetupError, TimeoutError } from "../../contract/errors.js";
 import { isAnswer } from "../../stanza/head.js";
 import { normaliseJid } from "../../stanza/jid.js";
 import { messageOf } from "../../support/thrown.js";
@@ -13,6 +13,7 @@ import type { Routes } from "../routing/routes.js";
 import { composeReply, composeSend } from "./compose.js";
 import { Letter, type Sender } from "./letter.js";
 import type { Outbox } from "./outbox.js";
+import { asRefusal } from "./refusal.js";
 
 export interface Addressed {
   readonly outbox: Outbox;
@@ -117,7 +118,8 @@ export class Dispatcher {
       );
       return { ...addressed, answers: answer.open };
     } catch (cause) {
-      throw new PermanentError(`cannot send this: ${messageOf(cause)}`, { cause });
+      const error = new PermanentError(`cannot send this: ${messageOf(cause)}`, { cause });
+      throw cause instanceof SetupError ? error : asRefusal(error);
     }
   }
 
@@ -179,7 +181,8 @@ export class Dispatcher {
   #outboxNamed(name: string): Outbox {
     const { outboxes } = this.#parts;
     const outbox = outboxes.get(name);
-    if (!outbox) throw new Error(`there is no claw named "${name}"; the claws are ${[...outboxes.keys()].join(", ")}`);
+    if (!outbox)
+      throw new SetupError(`there is no claw named "${name}"; the claws are ${[...outboxes.keys()].join(", ")}`);
     return outbox;
   }
 }

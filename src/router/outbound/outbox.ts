@@ -8,6 +8,7 @@ import type { NamedClaw } from "../links/named-claw.js";
 import { Capacity } from "./capacity.js";
 import { Holds } from "./holds.js";
 import { bySequence, type Letter } from "./letter.js";
+import { asRefusal } from "./refusal.js";
 import { causedByStall } from "./stall.js";
 import { Unconfirmed } from "./unconfirmed.js";
 
@@ -245,7 +246,7 @@ export class Outbox {
   #failed(letter: Letter, error: Error): void {
     const held = error instanceof UnavailableError || error instanceof SetupError;
     const blamed = held ? this.#holds.failed(letter, error) : undefined;
-    if (error instanceof PermanentError) this.#end(letter, error);
+    if (error instanceof PermanentError) this.#end(letter, asRefusal(error));
     else if (blamed === "letter")
       this.#end(letter, new PermanentError(`${messageOf(error)}, while it takes other messages`, { cause: error }));
     else {

@@ -1,7 +1,6 @@
-import type { ClawHost } from "../contract/claw.js";
-import type { MessageHeaders } from "../contract/events.js";
-import type { Format } from "../contract/packet.js";
-import type { Route } from "../contract/route-store.js";
+import type { MessageHeaders } from "./events.js";
+import type { Format } from "./packet.js";
+import type { Route } from "./route-store.js";
 
 /** A message that a claw has kept for a client, as a send that another process can make. */
 export interface KeptMessage {
@@ -23,15 +22,4 @@ export interface Handover {
     /** Resolves once the store has them. With no `process`, they go to whichever takes over from this one. */
     carry(messages: readonly KeptMessage[], process?: string): Promise<void>;
   };
-}
-
-const handovers = new WeakMap<object, Handover>();
-
-/** Returns the handover of the host's router. */
-export function handoverOf(host: ClawHost): Handover {
-  // All the hosts of one router share this promise, so it stands for the router.
-  const router = host.mayConsume ?? host;
-  const handover = handovers.get(router) ?? { listeners: new Set() };
-  handovers.set(router, handover);
-  return handover;
 }
