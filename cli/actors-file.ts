@@ -14,7 +14,9 @@ const actorLine = z.strictObject({
   key: z.string().nullable(),
   version: z.int().min(0),
   timers: z.array(z.strictObject({ name: z.string(), at: time, data: z.unknown().optional() })).default([]),
+  usedAt: time.optional(),
   expiresAt: time.optional(),
+  via: z.strictObject({ claw: z.string(), jid: z.string() }).optional(),
   state: z.unknown().optional(),
 });
 

@@ -6,7 +6,7 @@ packages=(
   prosody lua-unbound ejabberd rabbitmq-server redis-server
   python3-slixmpp kcat curl chromium prometheus prometheus-alertmanager docker-compose openssl git
 )
-command -v java >/dev/null || packages+=(default-jre-headless)
+command -v javac >/dev/null || packages+=(default-jdk-headless)
 command -v mvn >/dev/null || packages+=(maven)
 
 missing=()

@@ -108,6 +108,15 @@ const CASES: Readonly<Record<string, (trial: Trial) => Promise<void>>> = {
     assert.deepEqual(await session.commit(batch, 2), [false, false]);
   },
 
+  async "lets a record be claimed, if it is shared"({ open, shared }) {
+    const { session, commit } = await open();
+    await commit(write("a", undefined, "r1", 5));
+    if (shared) await commit({ key: "a", claim: "r2" }, { key: "b", claim: "r3" });
+    const { revision, value } = (await session.read("a")) ?? {};
+    assert.deepEqual([revision, value, await session.read("b")], [shared ? "r2" : "r1", "value r1", undefined]);
+    assert.deepEqual((await session.takeDue(5, 9, 1)).keys, ["a"]);
+  },
+
   async "forgets an identity when its time is over"({ open, until }) {
     const { session, commit } = await open();
     await commit({ remember: seen("m1", 20) });

@@ -6,6 +6,7 @@ import {
   type HttpRequest,
   type HttpResponse,
   LinkError,
+  MESSAGE_ID_HEADER,
   type Outgoing,
   Payload,
   PermanentError,

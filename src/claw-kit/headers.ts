@@ -67,10 +67,15 @@ export class BrokerMessage implements Incoming {
     else {
       if (name === "content-type") this.contentType = value;
       this.headers ??= {};
-      const all = Object.hasOwn(this.headers, name) ? [this.headers[name] ?? [], value].flat() : value;
-      // Plain assignment would drop this name.
-      if (name === "__proto__") this.headers = { ...this.headers, [name]: all };
-      else this.headers[name] = all;
+      const earlier = Object.hasOwn(this.headers, name) ? this.headers[name] : undefined;
+      if (Array.isArray(earlier)) earlier.push(value);
+      else setOwn(this.headers, name, earlier === undefined ? value : [earlier, value]);
     }
   }
+}
+
+function setOwn<Value>(headers: Record<string, Value>, name: string, value: Value): void {
+  // Plain assignment would drop this name.
+  if (name !== "__proto__") headers[name] = value;
+  else Object.defineProperty(headers, name, { value, enumerable: true, writable: true, configurable: true });
 }

@@ -86,6 +86,11 @@ export interface Change {
   readonly expected?: string | undefined;
   /** What the record becomes. `null` deletes it, and `undefined` leaves it. */
   readonly record?: StoredRecord | null | undefined;
+  /**
+   * Only in a shared store, and with nothing else but `key`: the record, if it exists, gets this revision whatever
+   * it had. A process that keeps losing a race for a record claims it in this way.
+   */
+  readonly claim?: string | undefined;
   /** A condition: `recall` knows none of these. Each is then remembered for `keepFor` milliseconds at least. */
   readonly remember: readonly { readonly identity: string; readonly note: string; readonly keepFor: number }[];
   readonly add: readonly Entry[];

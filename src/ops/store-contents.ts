@@ -105,10 +105,9 @@ export class StoreContents {
 
   async #changeFor(actor: ActorView, replace: boolean): Promise<Change> {
     const key = recordKeyOf(actor.key ?? undefined);
-    const { version, state, expiresAt } = actor;
-    const timers = actor.timers.toSorted((a, b) => a.at - b.at);
-    const value = writeActor(version, JSON.stringify(state), JSON.stringify(timers), expiresAt);
-    const record = { revision: this.#nextId(), value, wakeAt: wakeAtOf({ timers, expiresAt }) };
+    const sorted = { ...actor, timers: actor.timers.toSorted((a, b) => a.at - b.at) };
+    const value = writeActor(sorted, JSON.stringify(actor.state));
+    const record = { revision: this.#nextId(), value, wakeAt: wakeAtOf(sorted) };
     const expected = replace ? (await this.#session.read(key))?.revision : undefined;
     return { key, expected, record, remember: [], add: [], remove: [] };
   }

@@ -43,6 +43,8 @@ export async function shutDown(parts: ShutdownParts, reason: StopReason, stopTim
   for (const delivery of actors.abandon()) delivery.giveUp(stopped);
   requests.fail(stopped);
   openIqs.close();
+  // Turns that cannot be committed are given up while their senders can still be told.
+  if (persistence?.link.error) persistence.destroy();
   await within(until(0.85), workload.idle());
 
   if (!(await within(until(0.92), actors.terminate(reason)))) log.warn("terminate did not return in time");

@@ -128,6 +128,9 @@ export class Wiring {
           unblock: () => intakes.forEach((intake) => void intake.unblock()),
         },
         hearsRefusals: () => this.isDurable && this.actors.behaviour.refused !== undefined,
+        recallRoute: ({ claw, jid }) => {
+          if (!routes.learnedFor(jid) && ports.get(claw)?.claw.learnsFrom(jid)) void routes.learn(jid, claw, false);
+        },
         recovered: lifecycle.clawChanged,
         failed: beginStop,
       });
@@ -150,6 +153,8 @@ export class Wiring {
 
   async tell(key: string | undefined, data: unknown): Promise<void> {
     demand(this.actors.behaviour, "told");
+    const trouble = this.isDurable && this.persistence?.link.error;
+    if (trouble) throw new LinkError(`the store does not work for now: ${trouble.message}`);
     if (this.isDurable) await this.persistence?.tell(writeTell(key, data, undefined));
     else this.agenda.tell(key, data, undefined);
   }

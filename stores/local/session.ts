@@ -69,7 +69,11 @@ class LocalSession implements StoreSession {
 
   async commit(changes: readonly Change[], batch?: number): Promise<boolean[]> {
     try {
-      return await this.#tables.root.childTransaction(() => this.#applyAll(changes, batch));
+      const applied = await this.#tables.root.childTransaction(() => this.#applyAll(changes, batch));
+      // Only now can `takeDue` see the new records.
+      for (const [index, { key, record }] of changes.entries())
+        if (key !== undefined && record !== undefined && applied[index]) this.#leases.delete(key);
+      return applied;
     } catch (error) {
       const detail = await (error as { commitError?: Promise<never> }).commitError?.catch((cause: unknown) => cause);
       throw explain(this.#path, detail ?? error);
@@ -174,7 +178,6 @@ class LocalSession implements StoreSession {
       else records.removeSync(key);
       if (old?.wakeAt !== undefined && old.wakeAt !== record?.wakeAt) due.removeSync([old.wakeAt, key]);
       if (record?.wakeAt !== undefined && old?.wakeAt !== record.wakeAt) due.putSync([record.wakeAt, key], "");
-      this.#leases.delete(key);
     }
     for (const { identity, note, keepFor } of remember) identities.putSync(identity, `${now + keepFor} ${note}`);
     for (const { queue, id, value } of add) entries.putSync([queue, id], seal(value));

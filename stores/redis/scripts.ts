@@ -15,8 +15,18 @@ local function now() local time = redis.call("TIME") return time[1] * 1000 + mat
 local function queueKey(epoch, name) return name == "dead" and P .. "queue:dead" or P .. "queue:" .. epoch .. ":" .. name end
 `;
 
+/** Lua undoes nothing, so a right that is missing must be found before the first write. */
+const CHECK_RIGHTS = `
+if not redis.acl_check_cmd then return redis.error_reply("the store needs Redis 7.0 or newer") end
+for _, call in ipairs({ { "GET" }, { "EXISTS" }, { "HGET", "f" }, { "ZRANGE", 0, 0 }, { "SET", "v" }, { "HSET", "f", "v" },
+  { "HDEL", "f" }, { "SADD", "m" }, { "ZADD", 0, "m" }, { "ZREM", "m" }, { "ZREMRANGEBYLEX", "-", "+" } }) do
+  if not redis.acl_check_cmd(call[1], P .. "any", unpack(call, 2)) then
+    return redis.error_reply("NOPERM the store needs +" .. string.lower(call[1]) .. " ~" .. P .. "*")
+  end
+end`;
+
 /** Gives the stored format and, if that is ARGV[1], a new epoch. */
-export const OPEN = `${COMMON}
+export const OPEN = `${COMMON}${CHECK_RIGHTS}
 local format = redis.call("HGET", P .. "meta", "format")
 if format and format ~= ARGV[1] then return { format, 0 } end
 if not format then redis.call("HSET", P .. "meta", "format", ARGV[1]) end
@@ -30,6 +40,8 @@ export const COMMIT = `${COMMON}
 local epoch, batch = ARGV[1], ARGV[3]
 local last = batch ~= "" and redis.call("GET", P .. "last:" .. epoch)
 if last and string.match(last, "^%d+") == batch then return string.sub(last, #batch + 2) end
+if last and tonumber(string.match(last, "^%d+")) > tonumber(batch) then return redis.error_reply("a later batch is committed") end
+${CHECK_RIGHTS}
 local changes = cjson.decode(ARGV[4])
 for _, change in ipairs(changes) do
   if change.value or #change.add > 0 or #change.remember > 0 then
@@ -39,9 +51,10 @@ for _, change in ipairs(changes) do
 end
 local answer, named = {}, {}
 for index, change in ipairs(changes) do
-  local holds = true
-  if change.key then
-    local old = redis.call("HGET", P .. "records", change.key)
+  local holds, old = true, change.key and redis.call("HGET", P .. "records", change.key)
+  if change.claim then
+    if old then redis.call("HSET", P .. "records", change.key, change.claim .. string.sub(old, (string.find(old, " ", 1, true)))) end
+  elseif change.key then
     holds = (old and string.match(old, "^%S+") or nil) == change.expected
   end
   for _, each in ipairs(change.remember) do
@@ -79,6 +92,12 @@ return answer`;
 export const BEAT = `${COMMON}
 local epoch, time, answer = ARGV[1], now(), { 0 }
 redis.call("ZADD", P .. "sessions", time + ARGV[2], epoch)
+-- After an outage every session is overdue, so each gets its time again.
+if ARGV[3] == "outage" then
+  for _, other in ipairs(redis.call("ZRANGEBYSCORE", P .. "sessions", "(0", time)) do
+    redis.call("ZADD", P .. "sessions", time + ARGV[2], other)
+  end
+end
 local names, sessions = redis.call("SMEMBERS", P .. "queues"), redis.call("ZRANGE", P .. "sessions", 0, -1, "WITHSCORES")
 for index = 1, #sessions, 2 do
   local other, isGone, owes = sessions[index], tonumber(sessions[index + 1]) <= time, false

@@ -30,6 +30,7 @@ class RedisSession implements StoreSession {
   #link: { readonly connection: Promise<Connection>; readonly abort: AbortController } | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
+  #beatenAt = Number.POSITIVE_INFINITY;
 
   constructor(options: Options, host: StoreHost) {
     this.#options = options;
@@ -83,8 +84,9 @@ class RedisSession implements StoreSession {
 
   async commit(changes: readonly Change[], batch?: number): Promise<boolean[]> {
     // Numbers travel as text, which Lua cannot round.
-    const written = changes.map(({ key, expected, record, remember, add, remove }) => ({
+    const written = changes.map(({ key, expected, record, claim, remember, add, remove }) => ({
       key,
+      claim,
       expected,
       value: record ? `${record.revision} ${record.value}` : undefined,
       delete: record === null || undefined,
@@ -142,7 +144,10 @@ class RedisSession implements StoreSession {
 
   /** Returns the other sessions that have entries, each with its deadline. */
   async #beat(): Promise<string[]> {
-    const [taken, ...owing] = await this.#run<[number, ...Buffer[]]>(BEAT, [this.epoch, this.#options.goneAfter]);
+    const { goneAfter } = this.#options;
+    const outage = Date.now() - this.#beatenAt > goneAfter / 2 ? "outage" : "";
+    const [taken, ...owing] = await this.#run<[number, ...Buffer[]]>(BEAT, [this.epoch, goneAfter, outage]);
+    this.#beatenAt = Date.now();
     if (taken > 0) {
       this.#host.log.info({ sessions: taken }, "the sends and tells of a process that is gone are taken over");
       this.#host.queuesChanged();

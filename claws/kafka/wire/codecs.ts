@@ -1,13 +1,13 @@
-import { createRequire } from "node:module";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { decompress as unzstd } from "fzstd";
+import lz4js from "lz4js";
+import snappyjs from "snappyjs";
 import { asBuffer, messageOf, SetupError } from "../../../src/claw-kit/index.js";
 
 type Transform = (data: Buffer) => Uint8Array;
 
-const require = createRequire(import.meta.url);
-const lz4: { decompress: Transform } = require("lz4js");
-const snappy: { compress: Transform; uncompress: Transform } = require("snappyjs");
+const lz4: { decompress: Transform } = lz4js;
+const snappy: { compress: Transform; uncompress: Transform } = snappyjs;
 
 /** Java's producers cut a snappy batch into blocks, each with its length, after a header of 16 bytes. */
 const JAVA_SNAPPY = Buffer.from("\x82SNAPPY\0", "latin1");

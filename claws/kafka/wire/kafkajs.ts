@@ -1,10 +1,14 @@
 // All that is used of kafkajs: its encoders and decoders, its logins, and its table of error codes.
 // They are not public, which is why its version is pinned.
 
-import { createRequire } from "node:module";
+import plain from "kafkajs/src/broker/saslAuthenticator/plain.js";
+import scram256 from "kafkajs/src/broker/saslAuthenticator/scram256.js";
+import scram512 from "kafkajs/src/broker/saslAuthenticator/scram512.js";
+import assignerProtocol from "kafkajs/src/consumer/assignerProtocol.js";
+import protocolErrors from "kafkajs/src/protocol/error.js";
+import apiKeys from "kafkajs/src/protocol/requests/apiKeys.js";
+import protocolRequests from "kafkajs/src/protocol/requests/index.js";
 import type { Answer, Request } from "./request.js";
-
-const require = createRequire(import.meta.url);
 
 interface Nested<Item> {
   readonly topic: string;
@@ -86,8 +90,8 @@ interface Definition {
   };
 }
 
-const definitions: Record<keyof Apis, Definition> = require("kafkajs/src/protocol/requests").requests;
-const keys: Record<keyof Apis, number> = require("kafkajs/src/protocol/requests/apiKeys");
+const definitions: Record<keyof Apis, Definition> = protocolRequests.requests;
+const keys: Record<keyof Apis, number> = apiKeys;
 
 export function request<Name extends keyof Apis>(name: Name, fields: Apis[Name][0]): Request<AnswerTo<Name>> {
   const { versions, protocol } = definitions[name];
@@ -114,10 +118,9 @@ export const consumerProtocol: {
   MemberAssignment: {
     encode(fields: { version: number; assignment: Record<string, number[]> }): Buffer;
   };
-} = require("kafkajs/src/consumer/assignerProtocol");
+} = assignerProtocol;
 
-export const ERROR_CODES: readonly { code: number; type: string; retriable: boolean }[] =
-  require("kafkajs/src/protocol/error").errorCodes;
+export const ERROR_CODES: readonly { code: number; type: string; retriable: boolean }[] = protocolErrors.errorCodes;
 
 /** Sends one step of a login and returns the broker's answer. Both begin with their length. */
 export type LoginStep = (authBytes: Buffer) => Promise<Buffer>;
@@ -130,9 +133,9 @@ interface Step {
 type Mechanism = (credentials: object) => (parts: object) => { authenticate(): Promise<void> };
 
 const MECHANISMS = {
-  plain: require("kafkajs/src/broker/saslAuthenticator/plain") as Mechanism,
-  "scram-sha-256": require("kafkajs/src/broker/saslAuthenticator/scram256") as Mechanism,
-  "scram-sha-512": require("kafkajs/src/broker/saslAuthenticator/scram512") as Mechanism,
+  plain: plain as Mechanism,
+  "scram-sha-256": scram256 as Mechanism,
+  "scram-sha-512": scram512 as Mechanism,
 };
 
 export interface PasswordLogin {

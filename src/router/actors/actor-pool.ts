@@ -7,6 +7,9 @@ import { Workload } from "../../support/workload.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Actor, ActorHost, ActorParts } from "./actor.js";
 
+/** Of the stored states that idle actors keep in memory. */
+const MOST_IDLE_BYTES = 32 * 1024 * 1024;
+
 export type MakeActor = (host: ActorHost, key: string | undefined) => Actor;
 
 /** A keyed actor. One that is retiring keeps its key until `terminate` returns, so that a successor waits. */
@@ -15,6 +18,7 @@ interface Member {
   /** Set while it is idle. */
   idlePlace: Place<Member> | undefined;
   idleSince: number;
+  idleSize: number;
   retiring: boolean;
 }
 
@@ -31,6 +35,7 @@ export class ActorPool implements ActorHost {
   readonly #keyed = new Map<string, Member>();
   /** The longest idle first. */
   readonly #idle = new Chain<Member>();
+  #idleBytes = 0;
   #sweep: NodeJS.Timeout | undefined;
   #heldErrands: Delivery[] | undefined;
 
@@ -82,7 +87,9 @@ export class ActorPool implements ActorHost {
     else if (member && !member.idlePlace) {
       member.idleSince = Date.now();
       member.idlePlace = this.#idle.add(member);
-      if (!this.#sweep || this.#idle.size > this.parts.settings.actors.max) this.#retireIdle();
+      member.idleSize = member.actor.size;
+      this.#idleBytes += member.idleSize;
+      if (!this.#sweep || this.#tooManyIdle()) this.#retireIdle();
     }
   }
 
@@ -122,15 +129,27 @@ export class ActorPool implements ActorHost {
       this.#endIdleness(member);
       member.retiring = false;
     } else {
-      member = { actor: this.makeActor(this, copyOf(key)), idlePlace: undefined, idleSince: 0, retiring: false };
+      member = {
+        actor: this.makeActor(this, copyOf(key)),
+        idlePlace: undefined,
+        idleSince: 0,
+        idleSize: 0,
+        retiring: false,
+      };
       this.#keyed.set(member.actor.key as string, member);
     }
     return member.actor;
   }
 
   #endIdleness(member: Member): void {
-    if (member.idlePlace) this.#idle.remove(member.idlePlace);
+    if (!member.idlePlace) return;
+    this.#idle.remove(member.idlePlace);
+    this.#idleBytes -= member.idleSize;
     member.idlePlace = undefined;
+  }
+
+  #tooManyIdle(): boolean {
+    return this.#idle.size > this.parts.settings.actors.max || this.#idleBytes > MOST_IDLE_BYTES;
   }
 
   #retireIdle(): void {
@@ -139,7 +158,7 @@ export class ActorPool implements ActorHost {
     this.#sweep = undefined;
     for (let member = this.#idle.first; member; member = this.#idle.first) {
       const left = member.idleSince + settings.actors.idleTimeout - Date.now();
-      if (left > 0 && this.#idle.size <= settings.actors.max) {
+      if (left > 0 && !this.#tooManyIdle()) {
         this.#sweep ??= setTimeout(() => this.#retireIdle(), left);
         return;
       }

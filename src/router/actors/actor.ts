@@ -76,6 +76,11 @@ export abstract class Actor<TurnEffects extends Effects = Effects> implements Tu
     return this.host.behaviour;
   }
 
+  /** About how many bytes its state takes, where that is known. */
+  get size(): number {
+    return 0;
+  }
+
   /** Whether it can be retired: it has no work, and no events that are set aside. */
   get idle(): boolean {
     return !this.#busy && this.mailbox.length === 0;

@@ -6,8 +6,8 @@ import type { Monitor } from "../monitor.js";
 import type { Feeder } from "../outbound/letter.js";
 import type { StoreLink } from "./store-link.js";
 
-/** The most turns that share one commit. */
-const LARGEST_BATCH = 5000;
+/** The most that one commit takes. */
+const LARGEST_BATCH = { count: 5000, bytes: 16 * 1024 * 1024 };
 
 /** What may wait for its commit before the sources are paused. */
 const STAGED = { count: 100_000, bytes: 64 * 1024 * 1024 };
@@ -19,7 +19,7 @@ const REMOVALS_WAIT = 20;
 export type Outcome = "committed" | "uncertain" | "conflict" | "given up";
 
 /** What one turn asks of the store. */
-export interface Staged extends Pick<Change, "key" | "expected" | "record"> {
+export interface Staged extends Pick<Change, "key" | "expected" | "record" | "claim"> {
   readonly remember?: Change["remember"][number] | undefined;
   readonly add?: readonly Entry[];
   readonly remove?: EntryName | undefined;
@@ -126,10 +126,12 @@ export class Committer {
 
   async #commitBatch(): Promise<void> {
     const { link, monitor } = this.#parts;
-    const turns = Array.from(
-      { length: Math.min(this.#staged.length, LARGEST_BATCH) },
-      () => this.#staged.shift() as Staged,
-    );
+    const turns: Staged[] = [];
+    for (const size = new Gauge(LARGEST_BATCH); this.#staged.length > 0 && !size.full; ) {
+      const turn = this.#staged.shift() as Staged;
+      size.add(sizeOf(turn));
+      turns.push(turn);
+    }
     const { changes, places } = merge(turns);
     const batch = ++this.#batches;
     const began = performance.now();
@@ -166,11 +168,15 @@ export class Committer {
 function merge(turns: readonly Staged[]): { changes: Merged[]; places: number[] } {
   const changes: Merged[] = [];
   const placeByKey = new Map<string, number>();
-  const places = turns.map(({ key, expected, record, remember, add, remove }) => {
+  const places = turns.map(({ key, expected, record, claim, remember, add, remove }) => {
     let place = key === undefined ? undefined : placeByKey.get(key);
     let change = place === undefined ? undefined : changes[place];
-    if (!change || expected !== (change.record === undefined ? change.expected : change.record?.revision)) {
-      change = { key, expected, record, remember: [], add: [], remove: [] };
+    if (
+      !change ||
+      (claim ?? change.claim) ||
+      expected !== (change.record === undefined ? change.expected : change.record?.revision)
+    ) {
+      change = { key, expected, record, claim, remember: [], add: [], remove: [] };
       place = changes.push(change) - 1;
       if (key !== undefined) placeByKey.set(key, place);
     }

@@ -1,4 +1,3 @@
-import type { Durable } from "../../contract/behaviour.js";
 import { LinkError } from "../../contract/errors.js";
 import type { StoredRecord } from "../../contract/store.js";
 import { isThenable } from "../../support/timing.js";
@@ -8,11 +7,14 @@ import type { Effects } from "../actors/effects.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Timer } from "../inbound/errand.js";
 import type { Committer } from "./committer.js";
+import { Contention } from "./contention.js";
 import { recordKeyOf } from "./formats.js";
 import type { Author, Journal } from "./journal.js";
 import { Repeats } from "./repeats.js";
 import {
+  type DurableSettings,
   dueTimer,
+  expiryOf,
   hasExpired,
   migrated,
   NOT_SAVED,
@@ -30,13 +32,10 @@ export interface DurableParts extends TransactionParts {
   readonly committer: Committer;
   readonly journal: Journal;
   readonly maxStateSize: number;
+  /** Makes the route known again, unless there is one for that JID. */
+  recallRoute(via: NonNullable<Saved["via"]>): void;
   /** Hands an event to its actor anew. */
   post(delivery: Delivery): void;
-}
-
-export interface DurableSettings extends Pick<Durable, "migrate"> {
-  readonly version: number;
-  readonly expiry: number | undefined;
 }
 
 /**
@@ -48,6 +47,7 @@ export class DurableActor extends Actor<Transaction> {
   readonly #settings: DurableSettings;
   readonly #recordKey: string;
   readonly #repeats: Repeats;
+  readonly #contention: Contention;
   /** Counts the turns that wait for their commit. */
   readonly #uncommitted = new Workload();
   /** `undefined` until it is read. */
@@ -63,10 +63,15 @@ export class DurableActor extends Actor<Transaction> {
     this.#settings = settings;
     this.#recordKey = recordKeyOf(key);
     this.#repeats = new Repeats(parts);
+    this.#contention = new Contention(this.#recordKey, parts);
   }
 
   override get idle(): boolean {
     return super.idle && !this.#uncommitted.busy && this.#conflicted.length === 0;
+  }
+
+  override get size(): number {
+    return this.#saved?.state?.length ?? 0;
   }
 
   override post(delivery: Delivery): void {
@@ -87,12 +92,13 @@ export class DurableActor extends Actor<Transaction> {
   /** The state is always one that has been through JSON, as it is after a restart. */
   protected override firstState(): unknown {
     const saved = this.#saved as Saved;
-    const isNew = saved.revision === undefined || hasExpired(saved, this.#now);
+    const isNew = saved.revision === undefined || hasExpired(saved, this.#settings, this.#now);
     // An operator may repair or delete a state that cannot be used.
     this.#mayBeStale = !isNew && saved.version !== this.#settings.version;
-    const state = isNew ? super.firstState() : migrated(saved, this.#settings, this.key);
+    if (!isNew) return migrated(saved, this.#settings, this.key);
+    const state = super.firstState();
     const copy = (value: unknown): unknown => parseState(jsonOf(value, "state"));
-    return isThenable(state) ? Promise.resolve(state).then(copy) : isNew ? copy(state) : state;
+    return isThenable(state) ? Promise.resolve(state).then(copy) : copy(state);
   }
 
   protected prepare(next: Delivery | undefined): Promise<unknown> | undefined {
@@ -111,7 +117,7 @@ export class DurableActor extends Actor<Transaction> {
     const { event } = delivery;
     const saved = this.#saved as Saved;
     const note = this.#repeats.noteOf(delivery);
-    const expired = hasExpired(saved, this.#now);
+    const expired = hasExpired(saved, this.#settings, this.#now);
     if (expired) this.initialised = false;
     if (event.type === "timer" && event.entry === undefined) {
       event.timer = dueTimer(saved, this.#now);
@@ -124,6 +130,8 @@ export class DurableActor extends Actor<Transaction> {
   }
 
   protected effectsFor(delivery: Delivery): Transaction {
+    const via = delivery.origin ? undefined : this.#saved?.via;
+    if (via) this.#parts.recallRoute(via);
     return new Transaction(this.#parts, this.key, this.#timersAfter(delivery));
   }
 
@@ -135,13 +143,11 @@ export class DurableActor extends Actor<Transaction> {
       return;
     }
     const state = next === undefined ? this.state : next;
-    const saved = transaction.forgets ? NOT_SAVED : this.#next(state, transaction.timers);
-    const author = this.#author(delivery, saved, this.#parts.maxStateSize);
+    const saved = transaction.forgets ? NOT_SAVED : this.#next(state, transaction.timers, delivery);
+    this.#parts.journal.commit(delivery, transaction, () => this.#author(delivery, saved, this.#parts.maxStateSize));
     this.state = transaction.forgets ? undefined : state;
     this.initialised = !transaction.forgets;
     this.#mayBeStale = false;
-    transaction.close();
-    this.#parts.journal.commit(delivery, transaction, author);
   }
 
   /** The handler may have changed the state in place, so it is made anew from its JSON. */
@@ -149,7 +155,7 @@ export class DurableActor extends Actor<Transaction> {
     const saved = this.#saved;
     (transaction as Transaction).end(false);
     const isCurrent = saved?.revision !== undefined && saved.version === this.#settings.version;
-    if (isCurrent && !hasExpired(saved, this.#now)) this.state = parseState(saved.state);
+    if (isCurrent && !hasExpired(saved, this.#settings, this.#now)) this.state = parseState(saved.state);
     else this.initialised = false;
   }
 
@@ -173,20 +179,24 @@ export class DurableActor extends Actor<Transaction> {
   }
 
   /** What is to be saved after a turn, or `undefined` if nothing has changed. */
-  #next(value: unknown, timers: readonly Timer[]): Saved | undefined {
+  #next(value: unknown, timers: readonly Timer[], { origin }: Delivery): Saved | undefined {
     const saved = this.#saved as Saved;
     const { version, expiry } = this.#settings;
     const state = jsonOf(value, "state");
     if (state === undefined && timers.length === 0) return saved.revision === undefined ? undefined : NOT_SAVED;
-    const expiresAt = expiry === undefined ? undefined : this.#now + expiry;
-    const same =
-      state === saved.state && timers === saved.timers && version === saved.version && expiresAt === saved.expiresAt;
-    return same ? undefined : { revision: this.#parts.link.nextId(), version, state, timers, expiresAt };
+    const moved = origin?.jid !== undefined && (origin.jid !== saved.via?.jid || origin.claw.name !== saved.via.claw);
+    const via = moved ? { claw: origin.claw.name, jid: origin.jid } : saved.via;
+    const same = state === saved.state && timers === saved.timers && version === saved.version && !moved;
+    if (same && expiry === undefined && saved.usedAt === undefined) return undefined;
+    const [usedAt, expiresAt] = expiry === undefined ? [] : [this.#now, this.#now + expiry];
+    return { revision: this.#parts.link.nextId(), version, state, timers, usedAt, expiresAt, via };
   }
 
   /** Writing a record again ends its lease, and has it wake at the right time. */
   #rewritten(saved: Saved): Saved | undefined {
-    return saved.revision === undefined ? undefined : { ...saved, revision: this.#parts.link.nextId() };
+    return saved.revision === undefined
+      ? undefined
+      : { ...saved, revision: this.#parts.link.nextId(), expiresAt: expiryOf(saved, this.#settings) };
   }
 
   /** Makes `next` the saved record, on the condition that the present one holds. Throws past `maxSize`. */
@@ -197,12 +207,12 @@ export class DurableActor extends Actor<Transaction> {
     this.#uncommitted.begin();
     this.host.working.begin();
     return {
-      actor: this.key,
       key: this.#recordKey,
       expected,
       record,
       done: (outcome) => {
         if (outcome === "conflict") this.#conflicted.push(delivery);
+        else this.#contention.won();
         this.#uncommitted.end();
         if (outcome === "conflict" || !this.#uncommitted.busy) this.wake();
         this.host.working.end();
@@ -211,19 +221,19 @@ export class DurableActor extends Actor<Transaction> {
   }
 
   #read(): Promise<void> | undefined {
-    const { link } = this.#parts;
     const take = (record: StoredRecord | undefined): undefined => {
       this.#mayBeStale = false;
       if (this.#saved && record?.revision === this.#saved.revision) return;
       this.#saved = savedFrom(record);
       this.initialised = false;
     };
-    const record = link.quickly(() => link.session.read(this.#recordKey));
+    const record = this.#contention.read();
     return record instanceof Promise ? record.then(take) : take(record);
   }
 
   async #recover(): Promise<void> {
     await this.#uncommitted.idle();
+    await this.#contention.lost().catch(() => {});
     this.#saved = undefined;
     this.initialised = false;
     this.mailbox.putBack(this.#conflicted.splice(0));

@@ -40,18 +40,20 @@ export interface StoredActor {
   readonly state?: unknown;
   /** The earliest first. */
   readonly timers: readonly Timer[];
+  /** With an `expiry`: when its last turn was, and when that would have it deleted. */
+  readonly usedAt?: number | undefined;
   readonly expiresAt?: number | undefined;
+  /** Where its last message came from, so that its timers find the way back after a restart. */
+  readonly via?: { readonly claw: string; readonly jid: string } | undefined;
 }
 
-/** `state` and `timers` are JSON already. */
+/** `state` is JSON already. */
 export function writeActor(
-  version: number,
+  { version, timers, usedAt, expiresAt, via }: Omit<StoredActor, "state">,
   state: string | undefined,
-  timers: string,
-  expiresAt: number | undefined,
 ): string {
-  const expiry = expiresAt === undefined ? "" : `,"expiresAt":${expiresAt}`;
-  return `{"version":${version},"timers":${timers}${expiry}${state === undefined ? "" : `,"state":${state}`}}`;
+  const rest = JSON.stringify({ version, timers, usedAt, expiresAt, via });
+  return state === undefined ? rest : `${rest.slice(0, -1)},"state":${state}}`;
 }
 
 /** An actor with a timer does not expire. */

@@ -29,9 +29,8 @@ export interface JournalParts {
   sendsOf(outbox: Outbox): OwedSends;
 }
 
-/** The actor whose turn is written, and its record's part in the change. */
+/** The part that an actor's record has in a change. */
 export interface Author extends Pick<Change, "key" | "expected" | "record"> {
-  readonly actor: string | undefined;
   /** Called when the commit has ended. After a conflict, the event is the actor's to run again. */
   done(outcome: Outcome): void;
 }
@@ -53,15 +52,19 @@ export class Journal {
     return identity === undefined ? undefined : keyOf(origin.claw.name, identity);
   }
 
-  commit(delivery: Delivery, transaction: Transaction, author: Author): void {
+  /** Throws, before it calls `authorOf`, if the turn cannot be written. */
+  commit(delivery: Delivery, transaction: Transaction, authorOf: () => Author): void {
     const { errands, sendsOf } = this.#parts;
     const { sends, tells } = transaction;
     const sendEntries = sends.map((send) =>
-      isResponse(send) ? undefined : sendsOf(send.outbox).entryFor(send, author.actor),
+      isResponse(send) ? undefined : sendsOf(send.outbox).entryFor(send, transaction.key),
     );
     const tellEntries = tells.map((tell) => errands.entryFor(tell));
     const add = [...sendEntries.filter((entry) => entry !== undefined), ...tellEntries];
-    this.#stage(delivery, author, add, this.#memoryOf(delivery, sends), (outcome) => {
+    const remember = this.#memoryOf(delivery, sends);
+    const author = authorOf();
+    transaction.close();
+    this.#stage(delivery, author, add, remember, (outcome) => {
       const certain = outcome === "committed";
       if (certain || outcome === "uncertain") {
         for (const [index, send] of sends.entries()) this.#release(delivery, send, sendEntries[index], certain);
@@ -86,9 +89,15 @@ export class Journal {
   skip(delivery: Delivery, note: string | undefined, author: Author): void {
     this.#stage(delivery, author, [], undefined, (outcome) => {
       if (outcome !== "committed" && outcome !== "uncertain") return;
-      // An iq is not opened again otherwise: the first turn has answered it.
-      if (note) delivery.openIq();
-      if (note) delivery.send(packetFrom(JSON.parse(note)), {}, delivery.origin);
+      const { origin } = delivery;
+      if (note !== undefined)
+        origin?.claw.troubleLog.report("warn", "a repeat is skipped", "its identity was seen before", {
+          id: origin.id,
+        });
+      if (note) {
+        delivery.openIq();
+        delivery.send(packetFrom(JSON.parse(note)), {}, origin);
+      } else delivery.disownIq();
       delivery.finish();
     });
   }
@@ -129,7 +138,6 @@ export class Journal {
       post(send);
       return;
     }
-    send.answers?.answer(send.letter.sender);
     this.#parts.sendsOf(send.outbox).committed(entry, send, certain);
   }
 }

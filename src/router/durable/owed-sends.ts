@@ -55,7 +55,9 @@ export class OwedSends {
     return { queue: this.#queue, id, value: JSON.stringify(stored) };
   }
 
-  committed(entry: Entry, { letter }: Addressed, certain: boolean): void {
+  committed(entry: Entry, { letter, answers }: Addressed, certain: boolean): void {
+    // If the claw refuses the answer to an iq, the iq sends an error in its place.
+    letter.sender = answers?.answer(this.#senderFor(entry)) ?? this.#senderFor(entry);
     if (this.lane.admits(entry, certain)) this.#send(entry, letter);
   }
 
@@ -77,7 +79,6 @@ export class OwedSends {
   }
 
   #send(entry: Entry, letter: Letter): void {
-    letter.sender = this.#senderFor(entry);
     letter.awaited = true;
     letter.headers = { ...letter.headers, [MESSAGE_ID_HEADER]: entry.id };
     this.#outbox.add(letter);

@@ -12,10 +12,11 @@ import type { Monitor } from "../monitor.js";
 import type { Dispatcher } from "../outbound/dispatcher.js";
 import type { Outbox } from "../outbound/outbox.js";
 import { Committer } from "./committer.js";
-import { DurableActor, type DurableParts, type DurableSettings } from "./durable-actor.js";
+import { DurableActor, type DurableParts } from "./durable-actor.js";
 import { memoryKeyOf, SENDS, sendsOf } from "./formats.js";
 import { Journal } from "./journal.js";
 import { OwedSends } from "./owed-sends.js";
+import type { DurableSettings } from "./saved-actor.js";
 import { SpoolingActor } from "./spooling-actor.js";
 import { StoreLink, type StoreLinkParts } from "./store-link.js";
 import { StoredErrands } from "./stored-errands.js";
@@ -28,6 +29,7 @@ export interface PersistenceParts extends Omit<StoreLinkParts, "queuesChanged"> 
   readonly workload: Workload;
   readonly monitor: Monitor;
   readonly clock: Clock;
+  readonly recallRoute: DurableParts["recallRoute"];
   hearsRefusals(): boolean;
   deliveryOf(errand: Errand, source: Source): Delivery;
   post(delivery: Delivery): void;
@@ -79,7 +81,16 @@ export class Persistence {
     this.#committer = committer;
     this.#errands = errands;
     this.#sends = sends;
-    this.#actorParts = { link, committer, journal, dispatcher, post, tellLater, maxStateSize: settings.maxStateSize };
+    this.#actorParts = {
+      link,
+      committer,
+      journal,
+      dispatcher,
+      post,
+      tellLater,
+      recallRoute: parts.recallRoute,
+      maxStateSize: settings.maxStateSize,
+    };
   }
 
   /** Whether it is reading or writing. */

@@ -1,6 +1,7 @@
 import type { Durable } from "../../contract/behaviour.js";
 import { PermanentError } from "../../contract/errors.js";
 import type { StoredRecord } from "../../contract/store.js";
+import { strictJson } from "../../support/strict-json.js";
 import { messageOf } from "../../support/thrown.js";
 import { isThenable } from "../../support/timing.js";
 import type { Timer } from "../inbound/errand.js";
@@ -22,23 +23,34 @@ export const NOT_SAVED: Saved = { revision: undefined, version: 0, state: undefi
 
 export function savedFrom(record: StoredRecord | undefined): Saved {
   if (!record) return NOT_SAVED;
-  const { version, state, timers, expiresAt } = JSON.parse(record.value) as StoredActor;
-  return { revision: record.revision, version, state: JSON.stringify(state), timers, expiresAt };
+  const { state, ...rest } = JSON.parse(record.value) as StoredActor;
+  return { ...rest, revision: record.revision, state: JSON.stringify(state) };
 }
 
-export function hasExpired({ timers, expiresAt }: Saved, now: number): boolean {
-  return timers.length === 0 && expiresAt !== undefined && expiresAt <= now;
+export interface DurableSettings extends Pick<Durable, "migrate"> {
+  readonly version: number;
+  readonly expiry: number | undefined;
+}
+
+/** By today's settings, whatever they were when it was saved. State of a newer version is never deleted. */
+export function expiryOf({ usedAt, version }: Saved, settings: DurableSettings): number | undefined {
+  return usedAt === undefined || settings.expiry === undefined || version > settings.version
+    ? undefined
+    : usedAt + settings.expiry;
+}
+
+export function hasExpired(saved: Saved, settings: DurableSettings, now: number): boolean {
+  return saved.timers.length === 0 && (expiryOf(saved, settings) ?? Number.POSITIVE_INFINITY) <= now;
 }
 
 /** Throws a `PermanentError` past `maxSize`. */
 export function recordOf(saved: Saved, maxSize: number): StoredRecord {
-  const { revision, version, state, timers, expiresAt } = saved;
-  const value = writeActor(version, state, timers.length === 0 ? "[]" : JSON.stringify(timers), expiresAt);
+  const value = writeActor(saved, saved.state);
   if (value.length * 3 > maxSize && Buffer.byteLength(value) > maxSize)
     throw new PermanentError(
       `the state and the timers take more than ${maxSize} bytes; keep less, or raise "maxStateSize"`,
     );
-  return { revision: revision as string, value, wakeAt: wakeAtOf(saved) };
+  return { revision: saved.revision as string, value, wakeAt: wakeAtOf(saved) };
 }
 
 export function parseState(json: string | undefined): unknown {
@@ -61,8 +73,14 @@ export function migrated(saved: Saved, durable: Durable, key: string | undefined
   if (saved.version === version) return state;
   if (saved.version > version) refuse(`and this behaviour only knows version ${version}; run the newer one`);
   if (!durable.migrate) refuse(`and this behaviour has version ${version}; add "durable.migrate"`);
-  const check = (next: unknown): unknown =>
-    next === undefined && state !== undefined ? failed("it has returned nothing") : next;
+  const check = (next: unknown): unknown => {
+    if (next === undefined && state !== undefined) failed("it has returned nothing");
+    try {
+      return parseState(strictJson(next, "state"));
+    } catch (cause) {
+      return failed(cause);
+    }
+  };
   let next: unknown;
   try {
     next = durable.migrate?.(state, saved.version);

@@ -56,9 +56,8 @@ export class SpoolingActor extends MemoryActor {
       super.commit(delivery, effects, next);
       return;
     }
-    transaction.close();
+    this.#parts.journal.commit(delivery, transaction, () => this.#author(delivery));
     this.keep(next);
-    this.#parts.journal.commit(delivery, transaction, this.#author(delivery));
   }
 
   protected override rollBack(effects: Effects): void {
@@ -68,6 +67,6 @@ export class SpoolingActor extends MemoryActor {
 
   /** With no record to depend on, a conflict can only mean that the message is a repeat. */
   #author(delivery: Delivery): Author {
-    return { actor: this.key, done: (outcome: Outcome) => void (outcome === "conflict" && this.#parts.post(delivery)) };
+    return { done: (outcome: Outcome) => void (outcome === "conflict" && this.#parts.post(delivery)) };
   }
 }

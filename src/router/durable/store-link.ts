@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { LinkError, PermanentError, SetupError } from "../../contract/errors.js";
 import type { Store, StoreSession } from "../../contract/store.js";
 import type { Logger } from "../../support/log.js";
@@ -39,6 +40,7 @@ export class StoreLink {
   constructor(store: Store, parts: StoreLinkParts) {
     this.store = store;
     this.#parts = parts;
+    setMaxListeners(0, this.#abort.signal);
     this.#troubleLog = new TroubleLog(parts.log);
   }
 
@@ -86,6 +88,20 @@ export class StoreLink {
     } catch {
       return this.persistently(call);
     }
+  }
+
+  /** Waits for that long, or until the link is closed. */
+  pause(ms: number): Promise<void> {
+    const { signal } = this.#abort;
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", end);
+        resolve();
+      };
+      const timer = setTimeout(end, signal.aborted ? 0 : ms);
+      signal.addEventListener("abort", end);
+    });
   }
 
   /** Ends every call that waits. */

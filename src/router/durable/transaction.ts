@@ -26,13 +26,13 @@ export class Transaction implements Effects {
   /** Why a send could not be made. It fails the turn. */
   failure: Error | undefined;
   readonly #parts: TransactionParts;
-  readonly #key: string | undefined;
+  readonly key: string | undefined;
   #stage: "open" | "closed" | "committed" | "discarded" = "open";
   #afterCommit: (() => void)[] | undefined;
 
   constructor(parts: TransactionParts, key: string | undefined, timers: readonly Timer[]) {
     this.#parts = parts;
-    this.#key = key;
+    this.key = key;
     this.timers = timers;
   }
 
@@ -45,10 +45,8 @@ export class Transaction implements Effects {
     try {
       const addressed = this.#parts.dispatcher.address(data, delivery.traced(options), delivery, delivery, replyTo);
       const { answers } = addressed ?? {};
-      if (answers && this.sends.some((earlier) => earlier.answers === answers))
-        answers.path.claw.dropped("the iq has been answered already");
-      else if (addressed) this.sends.push(addressed);
-      if (answers && answers === delivery.owed) answers.promised = true;
+      if (answers) answers.promised = true;
+      if (addressed) this.sends.push(addressed);
     } catch (error) {
       this.failure ??= toError(error);
     }
@@ -69,7 +67,7 @@ export class Transaction implements Effects {
 
   /** A tell that comes after the handler has returned is a transaction of its own. */
   tell(key: string | undefined, data: unknown): void {
-    const errand = writeTell(key, data, this.#key);
+    const errand = writeTell(key, data, this.key);
     if (this.#stage === "open") this.tells.push(errand);
     else this.#whenCommitted(() => this.#parts.tellLater(errand));
   }
@@ -86,6 +84,7 @@ export class Transaction implements Effects {
 
   end(committed: boolean): void {
     this.#stage = committed ? "committed" : "discarded";
+    for (const { answers } of this.sends) if (answers) answers.promised = false;
     this.sends.length = this.tells.length = 0;
     if (committed) for (const action of this.#afterCommit ?? []) action();
     this.#afterCommit = undefined;

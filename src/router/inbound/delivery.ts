@@ -147,7 +147,6 @@ export class Delivery implements Sender, Handling {
     }
     this.#routeVerdict ??= this.#parts.learnRoute(origin);
     this.openIq();
-    if (this.owed) this.owed.promised = false;
   }
 
   /** The handler has failed. Returns true if it may run again. A `blameless` failure uses up no attempt. */
@@ -228,6 +227,12 @@ export class Delivery implements Sender, Handling {
   openIq(): void {
     const head = this.origin?.head;
     if (head?.kind === "iq" && !isAnswer(head)) this.owed ??= this.#parts.openIq(this.origin as Origin);
+  }
+
+  /** The iq is a repeat, and has had its answer. */
+  disownIq(): void {
+    this.owed?.forget();
+    this.owed = undefined;
   }
 
   #conclude(): void {

@@ -65,7 +65,9 @@ export class IqTraffic {
       id = withoutTag(id);
       open = search(id);
     }
-    const answeredThrough = open ? open.answered && open.path.claw : this.#open.answeredThrough(id, to);
+    const answeredThrough = open
+      ? (open.answered || open.promised) && open.path.claw
+      : this.#open.answeredThrough(id, to);
     if (answeredThrough && (claw ?? answeredThrough) === answeredThrough)
       return void answeredThrough.dropped("the iq has been answered already", { to: head.to, id });
     if (open && !fits && passedAnswer && !wasAsked(open, passedAnswer))

@@ -72,6 +72,7 @@ export class OpenIq {
   /** Records the answer, and returns the sender to track it with: if the claw refuses it, an error goes instead. */
   answer(sender: Sender): Sender {
     this.answered = true;
+    this.promised = false;
     this.forget();
     const sendEnded = (error?: Error): void => {
       if (error instanceof PermanentError && !this.#refused) {
@@ -95,7 +96,7 @@ export class OpenIq {
 
   /** Answers with an error, unless there has been an answer. */
   refuse(error: StanzaError): void {
-    if (this.answered || this.#refused) return;
+    if (this.answered || this.promised || this.#refused) return;
     const { claw, head } = this.path;
     const sendEnded = (failure?: Error): void => {
       if (failure) claw.log.warn({ id: this.id, reason: messageOf(failure) }, "an iq could not be answered");

@@ -74,7 +74,12 @@ export class MemoryStore implements Store {
     return known && known.until > this.#clock.now() ? known.note : undefined;
   }
 
-  #apply({ key, expected, record, remember, add, remove }: Change, owner: StoreHost): boolean {
+  #apply({ key, expected, record, claim, remember, add, remove }: Change, owner: StoreHost): boolean {
+    if (key !== undefined && claim !== undefined) {
+      const old = this.records.get(key);
+      if (old) this.records.set(key, { ...old, revision: claim });
+      return true;
+    }
     if (key !== undefined && this.records.get(key)?.revision !== expected) return false;
     if (remember.some(({ identity }) => this.#recall(identity) !== undefined)) return false;
     if (key !== undefined && record !== undefined) {
