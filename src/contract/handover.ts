@@ -1,6 +1,6 @@
 import type { MessageHeaders } from "./events.js";
 import type { Format } from "./packet.js";
-import type { Route } from "./route-store.js";
+import type { Route } from "./route.js";
 
 /** A message that a claw has kept for a client, as a send that another process can make. */
 export interface KeptMessage {

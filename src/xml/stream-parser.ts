@@ -179,7 +179,8 @@ export class StreamParser {
     if (parent) {
       element.parent = parent;
       parent.children.push(element);
-    } else this.#selfContained = true;
+    } else if (element.name === this.#header?.name) throw new XmlError("the stream is restarted unasked");
+    else this.#selfContained = true;
     if (lexer.prefixed) checkNamespaces(element, (prefix) => this.#inherit(prefix, element));
 
     if (this.#handler.open && !this.#header) {

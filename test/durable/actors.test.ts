@@ -102,6 +102,16 @@ describe("a turn", () => {
     expect(store.commits.flat().filter(({ key }) => key?.includes("mina"))).toHaveLength(1);
   });
 
+  it("leaves its actor whole if a send cannot be stored", async () => {
+    const handle = onReceived((event, ctx, state) => {
+      ctx.send(message({}, String(++state.count)), { key: bodyOf(event) === "bad" ? 1n : "k" });
+    });
+    const desk = await running(counter({ handle }), { claws: { queue: { broker: true } } });
+    for (const body of ["bad", "good"]) await desk.inject(chat(body));
+    await desk.said(1);
+    expect(desk.deadLetters).toHaveLength(1);
+  });
+
   it("answers an iq once, after the commit", async () => {
     const handle = onReceived((_, ctx) => ctx.reply(xml("query", { xmlns: "urn:test" })) ?? ctx.reply(xml("again")));
     const desk = await running(counter({ handle }));
@@ -109,6 +119,41 @@ describe("a turn", () => {
     await desk.expect('<iq type="result" id="q"><query/></iq>');
     await desk.said();
     expect(desk.router.status().claws.xmpp.dropped).toBe(1);
+  });
+});
+
+describe("an iq", () => {
+  it("gets an error if its committed answer is refused", async () => {
+    const xmpp = fakeClaw();
+    xmpp.onSend = ({ packet }) => {
+      if (packet.head.type === "result") throw new PermanentError("too big");
+    };
+    const handle = onReceived((_, ctx) => ctx.reply(xml("query")));
+    await readyRouter({ behaviour: counter({ handle }), claws: { xmpp }, store: new MemoryStore(Date) });
+    xmpp.deliver(query("1"));
+    await expect.poll(xmpp.texts).toEqual([expect.stringContaining("internal-server-error")]);
+  });
+
+  it("gets one answer through the spool, though its consumer answers twice", async () => {
+    const [xmpp, queue] = [fakeClaw(), fakeClaw({ broker: true })];
+    const store = new MemoryStore(Date);
+    const { router } = await readyRouter({ behaviour: rules([{ to: "queue" }]), claws: { xmpp, queue }, store });
+    xmpp.deliver(query("1"));
+    await until(() => queue.sent.length > 0);
+    for (const _ of [1, 2]) queue.deliver('<iq type="result" id="1"/>');
+    await until(() => queue.history.length === 2);
+    await router.stop();
+    expect(xmpp.sent).toHaveLength(1);
+  });
+
+  it("gets an error if the router stops while its store is down", async () => {
+    const [store, xmpp] = [steeredStore(), fakeClaw()];
+    const { router } = await readyRouter({ behaviour: counter(), claws: { xmpp }, store, stopTimeout: 2000 });
+    store.beforeCommit = () => Promise.reject(new Error("down"));
+    xmpp.deliver(query("1"));
+    await until(() => xmpp.paused);
+    await router.stop();
+    expect(xmpp.texts()).toEqual([expect.stringContaining("service-unavailable")]);
   });
 });
 
@@ -237,6 +282,25 @@ describe("stored state", () => {
     expect([...store.records.keys()]).toEqual(["actor:b@t"]);
     await desk.advance("9d");
     expect(store.records.size).toBe(0);
+  });
+
+  it("does not expire once that is no longer asked for", async () => {
+    const desk = await running(counter({ durable: { expiry: "1d" } }));
+    await desk.inject(chat("x"));
+    await desk.restart(counter());
+    await desk.advance("2d");
+    await desk.inject(chat("x"));
+    await desk.said(1, 2);
+  });
+
+  it("holds the way back to its last sender, for a timer after a restart", async () => {
+    const handle = onReceived((_, ctx) => ctx.schedule("remind", "1h"));
+    const timer = (_timer, _state, ctx) => say(ctx, "still there?");
+    const desk = await running(counter({ handle, timer }), { claws: { first: {}, second: {} } });
+    await desk.inject(chat("x"), { claw: "second" });
+    await desk.restart();
+    await desk.advance("1h");
+    expect((await desk.expect("<message/>")).claw).toBe("second");
   });
 
   it("needs a store", () => {

@@ -20,6 +20,7 @@ const PROGRAM = `
 import { createRouter, rules } from "snatch-router";
 import { amqp } from "snatch-router/amqp";
 import { rest } from "snatch-router/http";
+import { kafka } from "snatch-router/kafka";
 import { serveAdmin } from "snatch-router/ops";
 import { redis } from "snatch-router/redis";
 import { mux } from "snatch-router/services";
@@ -37,7 +38,7 @@ hook.listen(0, "127.0.0.1", async () => {
   const headers = { traceparent: "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01" };
   await fetch(router.status().claws.api.peer, { method: "POST", headers, body: "<message><body>hi</body></message>" });
   for (const path of ["", "console/main.js", "console/style.css", "metrics"]) console.log((await fetch(admin + path)).status);
-  console.log([amqp, redis, mux, xmppClient].map((value) => typeof value).join());
+  console.log([amqp, kafka, redis, mux, xmppClient].map((value) => typeof value).join());
   await router.stop();
   process.exit();
 });`;
@@ -54,7 +55,7 @@ it.each(["esm", "cjs"])("runs as a bundle in %s, with nothing installed beside i
     banner: { js: format === "esm" ? BANNER : "" },
   });
   expect(await succeed(process.execPath, [outfile], { cwd: folderWith() })).toBe(
-    `{"stanza":"message","body":"hi"}${"200\n".repeat(4)}function,function,function,function\n`,
+    `{"stanza":"message","body":"hi"}${"200\n".repeat(4)}function,function,function,function,function\n`,
   );
 });
 

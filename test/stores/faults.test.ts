@@ -91,6 +91,22 @@ describe("the local store", () => {
     expect([queue.history, queue.sent]).toEqual([["abandon 1", "close"], []]);
   });
 
+  it("gives a key again whose lease began while its record was being written", async () => {
+    const host = { log: console, signal: new AbortController().signal, visitor: false, queuesChanged() {} };
+    const session = await localStore({ path: folderWith() }).open(host);
+    onTestFinished(() => session.close());
+    const write = (expected, revision) => [
+      { key: "a", expected, record: { revision, value: "", wakeAt: 1 }, remember: [], add: [], remove: [] },
+    ];
+    await session.commit(write(undefined, "r0"));
+    for (let round = 0; round < 20; round++) {
+      const committing = { done: false };
+      void session.commit(write(`r${round}`, `r${round + 1}`)).then(() => Object.assign(committing, { done: true }));
+      while (!committing.done) await session.takeDue(2, 9, 10_000).then(() => new Promise(setImmediate));
+      expect((await session.takeDue(2, 9, 10_000)).keys).toEqual(["a"]);
+    }
+  });
+
   it("names a folder that cannot be written", async () => {
     const path = join(folderWith({ taken: "a file" }), "taken/store");
     await expect(counter(localStore({ path })).router.start()).rejects.toThrow(/cannot be written.*another "path"/);
@@ -164,6 +180,35 @@ describeWith(["redis"], "the Redis store", () => {
     const { router, logged } = counter(redisStore({ url: redis.url }));
     await router.ready();
     expect(logged.map((line) => line.message).join()).toMatch(/appendonly yes.*noeviction/);
+  });
+
+  it.each(["sadd", "zrem"])("commits nothing once it has lost the right to %s, and names that", async (right) => {
+    const redis = await server(["user desk on >secret ~* +@all"]);
+    const { router, count, queue } = counter(redisStore({ url: `redis://desk:secret@127.0.0.1:${redis.port}` }));
+    await router.ready();
+    await redis.call("ACL", "SETUSER", "desk", `-${right}`);
+    const counted = count();
+    await until(() => queue.paused);
+    expect(router.status().store.error).toContain(`+${right}`);
+    await redis.call("ACL", "SETUSER", "desk", `+${right}`);
+    expect([await counted, await count()]).toEqual(["1", "2"]);
+  });
+
+  it("gives a process its turn on a key that another never leaves alone", async () => {
+    const { url } = await server();
+    const [busy, other] = [counter(redisStore({ url })), counter(redisStore({ url }))];
+    await Promise.all([busy.router.ready(), other.router.ready()]);
+    const feed = { count: 0, next: setImmediate(() => {}) };
+    const more = () => {
+      if (feed.count - busy.queue.history.length < 200) busy.queue.deliver(chat(++feed.count));
+      feed.next = setImmediate(more);
+    };
+    more();
+    await until(() => busy.queue.history.length > 0);
+    for (let n = 0; n < 20; n++) other.queue.deliver(chat(n));
+    await until(() => other.queue.history.length === 20).finally(() => clearImmediate(feed.next));
+    await until(() => busy.queue.history.length === feed.count);
+    expect(await other.count()).toBe(String(feed.count + 21));
   });
 
   it("needs no more than the rights that its page lists", async () => {

@@ -1,6 +1,7 @@
 import { MESSAGE_ID_HEADER } from "../../claw-kit/headers.js";
 import { PermanentError } from "../../contract/errors.js";
 import type { Entry } from "../../contract/store.js";
+import { Recent } from "../../support/recent.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import type { Addressed } from "../outbound/dispatcher.js";
 import { Letter, type Sender } from "../outbound/letter.js";
@@ -32,6 +33,8 @@ export class OwedSends {
   readonly #queue: string;
   readonly #outbox: Outbox;
   readonly #parts: OwedSendsParts;
+  /** For the latest answers to iqs that wait in the store. */
+  readonly #answerSenders = new Recent<Sender>(10_000);
   #stopWaiting: (() => void) | undefined;
   #halted = false;
 
@@ -59,6 +62,7 @@ export class OwedSends {
     // If the claw refuses the answer to an iq, the iq sends an error in its place.
     letter.sender = answers?.answer(this.#senderFor(entry)) ?? this.#senderFor(entry);
     if (this.lane.admits(entry, certain)) this.#send(entry, letter);
+    else if (answers) this.#answerSenders.set(entry.id, letter.sender, entry.value.length);
   }
 
   halt(): void {
@@ -72,7 +76,10 @@ export class OwedSends {
       const stored = JSON.parse(entry.value) as StoredSend;
       const packet = packetFrom(stored).as(this.#outbox.claw.format);
       packet.forgetViews();
-      this.#send(entry, new Letter(packet, stored, this.#senderFor(entry), stored.inReplyTo));
+      this.#send(
+        entry,
+        new Letter(packet, stored, this.#answerSenders.get(entry.id) ?? this.#senderFor(entry), stored.inReplyTo),
+      );
     } catch (error) {
       this.#refuse(entry, toError(error));
     }

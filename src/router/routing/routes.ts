@@ -1,4 +1,5 @@
-import type { Route, RouteSharing } from "../../contract/route-store.js";
+import type { Route } from "../../contract/route.js";
+import type { RouteSharing } from "../../contract/route-store.js";
 import type { ResolvedRouterSettings } from "../../contract/router-settings.js";
 import { bareOf, domainOf, normaliseJid } from "../../stanza/jid.js";
 import { Recent } from "../../support/recent.js";

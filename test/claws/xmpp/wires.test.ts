@@ -93,7 +93,7 @@ describe.each([
     await expect.poll(() => written[0]).toContain(closing);
   });
 
-  it.runIf(transport === "websocket")("ends a stream that the server restarts unasked", async () => {
+  it("ends a stream that the server restarts unasked", async () => {
     const stub = await stubForTest();
     const { events } = await logIn(stub.client(transport));
     stub.send(opening);
