@@ -61,6 +61,17 @@ describeWith(["curl"], "snatch stub", () => {
   });
 });
 
+it("has no rooms after a legacy login, as Stabber has none", async () => {
+  const stub = await stubForTest();
+  stub.for({ id: "last" }, "<last/>");
+  const raw = await rawClient(stub.port);
+  raw.socket.write(legacyLogin("password"));
+  raw.socket.write('<presence to="hall@rooms.test/u"><x xmlns="http://jabber.org/protocol/muc"/></presence>');
+  raw.socket.write('<message to="hall@rooms.test" type="groupchat"><body>Hi</body></message><message id="last"/>');
+  await raw.sees(/<last/);
+  expect(raw.text).not.toContain("hall@");
+});
+
 it("ends the stream after a wrong legacy password", async () => {
   const raw = await rawClient((await stubForTest()).port);
   raw.socket.write(legacyLogin("wrong"));

@@ -8,6 +8,7 @@ import { History } from "./history.js";
 import { rosterOf } from "./load.js";
 import type { StubSettings } from "./options.js";
 import { elementsOf, Replies } from "./replies.js";
+import { Rooms } from "./rooms.js";
 import type { Session } from "./session.js";
 
 /** What the stub's connections share, and the routing between them. */
@@ -19,6 +20,7 @@ export class Hub {
   readonly replies: Replies;
   /** What a test sent while nobody was there. */
   readonly unsent: string[] = [];
+  readonly #rooms = new WeakMap<Session, Rooms>();
 
   constructor(settings: StubSettings) {
     this.settings = settings;
@@ -56,6 +58,7 @@ export class Hub {
       if (isQuestion(stanza) && sender.kind !== "legacy") sender.send(errorFor(stamped, "service-unavailable"));
       return;
     }
+    if (sender.kind === "client") this.#answerAsRoom(stamped, sender);
     const echo = withAttrs(stanza, { from: to ?? sender.domain, to: from });
     for (let count = 0; count < this.settings.load.echo; count++) sender.send(echo);
   }
@@ -75,6 +78,13 @@ export class Hub {
         : wantsRoster && roster > 0;
     if (asked && served) sender.send(resultFor(request, wantsRoster && rosterOf(roster, sender.domain)));
     return asked && served;
+  }
+
+  #answerAsRoom(stanza: Element, sender: Session): void {
+    const rooms = this.#rooms.get(sender) ?? new Rooms();
+    this.#rooms.set(sender, rooms);
+    const answer = rooms.answer(stanza);
+    if (answer) sender.send(answer);
   }
 
   #at(address: string | undefined): Session[] {
