@@ -55,3 +55,26 @@ it("gives a registered reply in place of the room's", async () => {
   stub.for({ id: "join" }, `<presence id="join" type="error" from="${ROOM}"/>`);
   expect(await (await talkTo(stub))(join, say("one"))).toEqual([["join", "error", ROOM]]);
 });
+
+it.each([
+  ["has joined", [`${ROOM}/bot`]],
+  ["has not joined", []],
+])("confirms a message with a registered reply, which fires once, in a room that the claw %s", async (_, rooms) => {
+  const stub = await stubForTest({ stabber: "current" });
+  stub.for({ id: "one" }, `<message from="${ROOM}/mina" type="groupchat"><body>Heard</body></message>`);
+  const xmpp = xmppClient(stub.client("tcp", { rooms, heartbeat: { timeout: 2000 } }));
+  const { router, received } = await readyRouter({ claws: { xmpp } });
+  await router.send(say("one"));
+  await router.request(ping("localhost", "last"));
+  await router.stop();
+  expect(received().filter(({ via }) => via.jid === `${ROOM}/mina`)).toHaveLength(1);
+});
+
+it.each([
+  ["error", ROOM],
+  ["groupchat", `${ROOM}/bot`],
+])("does not send a message back if its registered reply is the room's %s", async (type, from) => {
+  const stub = await stubForTest();
+  stub.for({ id: "one" }, `<message id="one" type="${type}" from="${from}"/>`);
+  expect((await (await talkTo(stub))(join, say("one"))).slice(1)).toEqual([["one", type, from]]);
+});

@@ -29,7 +29,7 @@ export class Hub {
 
   /** A test's text goes to its addressee if that is connected, and else to everyone. */
   send(markup: string): void {
-    const addressees = this.#at(addresseeOf(markup));
+    const addressees = this.#at(firstOf(markup)?.attrs.to);
     const peers = addressees.length > 0 ? addressees : [...this.peers].filter((peer) => peer.listening);
     if (peers.length === 0) this.unsent.push(markup);
     for (const peer of peers) peer.send(markup);
@@ -44,7 +44,6 @@ export class Hub {
   route(stanza: Element, sender: Session): void {
     if (!sender.listening) this.welcome(sender);
     const replies = this.replies.for(stanza);
-    for (const reply of replies) sender.send(reply);
     const { to, from = sender.jid } = stanza.attrs;
     const stamped = withAttrs(stanza, { from: sender.kind === "component" ? from : sender.jid });
     const sessions = this.#at(to);
@@ -52,13 +51,14 @@ export class Hub {
     const forAccount =
       stanza.name === "iq" && sessions.some(({ kind, jid }) => kind !== "component" && jid !== normaliseJid(to));
     const addressees = forAccount ? [] : sessions;
+    if (sender.kind === "client" && sessions.length === 0) this.#answerAsRoom(stamped, sender, replies);
+    for (const reply of replies) sender.send(reply);
     for (const peer of addressees) peer.send(stamped);
     if (addressees.length > 0 || replies.length > 0 || this.#serve(stamped, sender)) return;
     if (forAccount) {
       if (isQuestion(stanza) && sender.kind !== "legacy") sender.send(errorFor(stamped, "service-unavailable"));
       return;
     }
-    if (sender.kind === "client") this.#answerAsRoom(stamped, sender);
     const echo = withAttrs(stanza, { from: to ?? sender.domain, to: from });
     for (let count = 0; count < this.settings.load.echo; count++) sender.send(echo);
   }
@@ -80,11 +80,13 @@ export class Hub {
     return asked && served;
   }
 
-  #answerAsRoom(stanza: Element, sender: Session): void {
+  /** A registered reply replaces the room's answer, except that a reply to a message may come from another occupant. */
+  #answerAsRoom(stanza: Element, sender: Session, replies: readonly string[]): void {
+    if (replies.length > 0 && stanza.name !== "message") return;
     const rooms = this.#rooms.get(sender) ?? new Rooms();
     this.#rooms.set(sender, rooms);
     const answer = rooms.answer(stanza);
-    if (answer) sender.send(answer);
+    if (answer && !replies.some((reply) => replaces(firstOf(reply), answer))) sender.send(answer);
   }
 
   #at(address: string | undefined): Session[] {
@@ -101,9 +103,14 @@ function isQuestion({ name, attrs }: Element): boolean {
   return name === "iq" && (attrs.type === "get" || attrs.type === "set");
 }
 
-function addresseeOf(markup: string): string | undefined {
+/** Whether a reply is the room's refusal of a message, or that message sent back. */
+function replaces(reply: Element | undefined, { attrs }: Element): boolean {
+  return reply?.attrs.id === attrs.id && (reply?.attrs.type === "error" || reply?.attrs.from === attrs.from);
+}
+
+function firstOf(markup: string): Element | undefined {
   try {
-    return elementsOf(markup)[0]?.attrs.to;
+    return elementsOf(markup)[0];
   } catch {
     return undefined;
   }

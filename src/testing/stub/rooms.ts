@@ -3,7 +3,7 @@ import { bareOf, normaliseJid } from "../../stanza/jid.js";
 import { NS_MUC, NS_MUC_USER, NS_PING } from "../../stanza/namespaces.js";
 import { type Element, withAttrs, xml } from "../../xml/element.js";
 
-/** The least of a chat room (XEP-0045) that a client needs to join it and have its messages confirmed. It is alone there. */
+/** One client's chat rooms (XEP-0045). They have no other occupants, and only confirm what the client does. */
 export class Rooms {
   /** The rooms that the client has joined or written to, each with its address in the room if it has joined. */
   readonly #occupants = new Map<string, string | undefined>();
