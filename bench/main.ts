@@ -1,6 +1,7 @@
 // usage: npm run bench [-- NAME…]; ROUNDS=1 makes it quick, and PROFILE=FOLDER writes our CPU profiles there.
 import { cpus } from "node:os";
 import { bridge, soak } from "./bridge.js";
+import { counters, durableEcho, millionActors } from "./durable/index.js";
 import { echo, scaling } from "./echo.js";
 import { parsing } from "./parser.js";
 import { ROUNDS } from "./report.js";
@@ -11,6 +12,9 @@ const BENCHMARKS = new Map<string, () => Promise<void>>([
   ["shapes", shapes],
   ["echo", echo],
   ["scaling", scaling],
+  ["durable", durableEcho],
+  ["counters", counters],
+  ["million", millionActors],
   ...["rabbitmq", "kafka", "redis"].map((name) => [name, () => bridge(name)] as const),
   ["soak", soak],
 ]);

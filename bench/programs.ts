@@ -1,7 +1,14 @@
 import type { Program } from "./subject.js";
 
 const profiling = process.env.PROFILE ? ["--cpu-prof", `--cpu-prof-dir=${process.env.PROFILE}`] : [];
-const run = (config: string): string[] => [...profiling, "dist/cli/main.js", "run", config, "--log-level", "error"];
+export const run = (config: string): string[] => [
+  ...profiling,
+  "dist/cli/main.js",
+  "run",
+  config,
+  "--log-level",
+  "error",
+];
 
 export const OUR_ECHO: Program = { name: "snatch-router", args: run("examples/echo/snatch.yaml"), echoes: true };
 /** With a second claw, so that it learns a route from each message. */

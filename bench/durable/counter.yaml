@@ -1,0 +1,4 @@
+behaviour: ./counter.ts
+store: { type: local, path: "${STORE}" }
+claws:
+  http: { type: rest, port: "${PORT}", format: raw }

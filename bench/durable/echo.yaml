@@ -1,0 +1,4 @@
+behaviour: ./counting-echo.ts
+store: { type: local, path: "${STORE}" }
+claws:
+  xmpp: { type: xmpp-component, port: "${XMPP_PORT}", domain: "${XMPP_DOMAIN}", secret: "${XMPP_SECRET}" }
