@@ -6,6 +6,7 @@ import type { Handover } from "../contract/handover.js";
 import type { RouteStore } from "../contract/route-store.js";
 import type { RouterOptions } from "../contract/router.js";
 import type { ResolvedRouterSettings } from "../contract/router-settings.js";
+import type { Store } from "../contract/store.js";
 import { isAnswer } from "../stanza/head.js";
 import { normaliseJid } from "../stanza/jid.js";
 import type { Clock } from "../support/clock.js";
@@ -18,13 +19,14 @@ import { MemoryActor } from "./actors/memory-actor.js";
 import { demand } from "./actors/turn.js";
 import { UserCode } from "./actors/user-code.js";
 import { checkDurable } from "./check-options.js";
-import { Persistence } from "./durable/persistence.js";
+import { Persistence, type PersistenceParts } from "./durable/persistence.js";
 import { writeTell } from "./durable/transaction.js";
 import { type Arrival, arrive } from "./inbound/arrival.js";
-import { Delivery, type DeliveryParts, type Source } from "./inbound/delivery.js";
+import { Delivery, type DeliveryParts } from "./inbound/delivery.js";
 import type { Errand } from "./inbound/errand.js";
 import { Intake } from "./inbound/intake.js";
 import { deliverRelayed } from "./inbound/relayed.js";
+import type { Source } from "./inbound/source.js";
 import { ForwardedIqs } from "./iq/forwarded-iqs.js";
 import { IqTraffic } from "./iq/iq-traffic.js";
 import { OpenIqs } from "./iq/open-iqs.js";
@@ -116,24 +118,8 @@ export class Wiring {
       new Delivery(this.#deliveryParts, errand, undefined, source);
     const post = (delivery: Delivery): void => this.actors.post(delivery);
     const agenda = new Agenda({ clock, deliveryOf, post });
-    const intakes = [...ports.values()].map((port) => port.intake);
     this.agenda = agenda;
-    this.persistence =
-      options.store &&
-      new Persistence(options.store, {
-        ...{ settings, dispatcher, workload, monitor, clock, log, deliveryOf, post },
-        outboxes: [...outboxes.values()],
-        sources: {
-          block: () => intakes.forEach((intake) => void intake.block()),
-          unblock: () => intakes.forEach((intake) => void intake.unblock()),
-        },
-        hearsRefusals: () => this.isDurable && this.actors.behaviour.refused !== undefined,
-        recallRoute: ({ claw, jid }) => {
-          if (!routes.learnedFor(jid) && ports.get(claw)?.claw.learnsFrom(jid)) void routes.learn(jid, claw, false);
-        },
-        recovered: lifecycle.clawChanged,
-        failed: beginStop,
-      });
+    this.persistence = options.store && this.#persistIn(options.store, { settings, deliveryOf, post });
     const actorParts: ActorParts = {
       ...{ settings, monitor, workload, log, requests, dispatcher, userCode, agenda, clock, beginStop },
       expectConfirmation: (claw) => (ports.get(claw) as Port).intake.expect("confirmations"),
@@ -157,6 +143,30 @@ export class Wiring {
     if (trouble) throw new LinkError(`the store does not work for now: ${trouble.message}`);
     if (this.isDurable) await this.persistence?.tell(writeTell(key, data, undefined));
     else this.agenda.tell(key, data, undefined);
+  }
+
+  #persistIn(store: Store, given: Pick<PersistenceParts, "settings" | "deliveryOf" | "post">): Persistence {
+    const { dispatcher, workload, monitor, log, ports, routes } = this;
+    const { clock, clawChanged, beginStop } = this.#lifecycle;
+    return new Persistence(store, {
+      ...given,
+      ...{ dispatcher, workload, monitor, clock, log },
+      outboxes: [...ports.values()].map((port) => port.outbox),
+      sources: {
+        block() {
+          for (const { intake } of ports.values()) intake.block();
+        },
+        unblock() {
+          for (const { intake } of ports.values()) intake.unblock();
+        },
+      },
+      hearsRefusals: () => this.isDurable && this.actors.behaviour.refused !== undefined,
+      recallRoute({ claw, jid }) {
+        if (!routes.learnedFor(jid) && ports.get(claw)?.claw.learnsFrom(jid)) void routes.learn(jid, claw, false);
+      },
+      recovered: clawChanged,
+      failed: beginStop,
+    });
   }
 
   #actorMaker(behaviour: Behaviour): MakeActor {

@@ -70,10 +70,19 @@ export function tryJid(text: string | undefined): Jid | undefined {
 
 const ALREADY_NORMAL = /^(?:[a-z0-9._+=-]+@)?(?!xn--)[a-z0-9_-]{1,63}(?:\.(?!xn--)[a-z0-9_-]{1,63})*(?:\/[ -~]+)?$/;
 
+/** A message and its reply have the same two addresses, which are looked at several times. */
+const lastNormal: (string | undefined)[] = [undefined, undefined];
+let nextSlot = 0;
+
 /** The normal form of a JID, or `undefined` if it is not one. Cheap for the usual lower-case ASCII. */
 export function normaliseJid(text: string | undefined): string | undefined {
   if (text === undefined) return undefined;
-  if (text.length < 254 && ALREADY_NORMAL.test(text)) return text;
+  if (text === lastNormal[0] || text === lastNormal[1]) return text;
+  if (text.length < 254 && ALREADY_NORMAL.test(text)) {
+    lastNormal[nextSlot] = text;
+    nextSlot = 1 - nextSlot;
+    return text;
+  }
   return tryJid(text)?.toString();
 }
 

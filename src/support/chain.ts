@@ -25,7 +25,10 @@ export class Chain<Value> {
   }
 
   /** Each place may be removed only once. */
-  remove({ previous, next }: Place<Value>): void {
+  remove(place: Place<Value>): void {
+    const { previous, next } = place;
+    // A dead place in the old generation would keep its neighbours from being collected young.
+    place.previous = place.next = undefined;
     if (previous) previous.next = next;
     else this.#first = next;
     if (next) next.previous = previous;

@@ -1,5 +1,6 @@
 import { Queue } from "../../support/queue.js";
-import type { Delivery, Source } from "../inbound/delivery.js";
+import type { Delivery } from "../inbound/delivery.js";
+import type { Source } from "../inbound/source.js";
 import type { Stall } from "../outbound/stall.js";
 
 /** One source's messages, which wait in order behind one that needs a claw that is away. */

@@ -1,7 +1,8 @@
 import type { Entry } from "../../contract/store.js";
 import type { Clock } from "../../support/clock.js";
-import type { Delivery, Source } from "../inbound/delivery.js";
+import type { Delivery } from "../inbound/delivery.js";
 import type { Errand } from "../inbound/errand.js";
+import type { Source } from "../inbound/source.js";
 import type { Committer } from "./committer.js";
 import { actorKeyOf, ERRANDS, packetFrom, type StoredErrand } from "./formats.js";
 import { Lane } from "./lane.js";

@@ -12,14 +12,14 @@ import type { Workload } from "../../support/workload.js";
 import type { OpenIq } from "../iq/open-iq.js";
 import type { Monitor } from "../monitor.js";
 import type { Dispatcher } from "../outbound/dispatcher.js";
-import type { Feeder, Sender } from "../outbound/letter.js";
+import type { Sender } from "../outbound/letter.js";
 import { isRefusal } from "../outbound/refusal.js";
 import { stallBehind } from "../outbound/stall.js";
 import type { Verdict } from "../routing/routes.js";
 import type { Errand } from "./errand.js";
 import { answerTo, reportFailure, reportLostSend } from "./failure.js";
 import type { Origin, ReturnPath } from "./origin.js";
-import type { Rejections } from "./rejections.js";
+import type { Counted, Source } from "./source.js";
 import { type Trace, traceOf } from "./trace.js";
 
 const ABANDONED = new LinkError("the message is left for its source to deliver again");
@@ -38,23 +38,11 @@ export interface DeliveryParts {
   isRunning(): boolean;
 }
 
-/** The intake that a message came through, or the store that an errand came from. */
-export interface Source extends Feeder {
-  readonly redelivers: boolean;
-  readonly rejections?: Pick<Rejections, "reject">;
-  /** Counts a message that waits for the behaviour. `ahead` is how many are before it at its own keyed actor. */
-  charge(delivery: Delivery, ahead: number): void;
-  /** The behaviour is done with the message. */
-  finished(delivery: Delivery): void;
-  /** Calls back when the link ends or the router begins to stop. Returns a function that cancels the call. */
-  onEnd(callback: () => void): () => void;
-}
-
 /**
  * One event, from its arrival until it is settled with its source: acknowledged when the handler has
  * finished and every send is confirmed, rejected when either has failed, or abandoned to come again.
  */
-export class Delivery implements Sender, Handling {
+export class Delivery implements Counted, Handling, Sender {
   readonly event: RouterEvent | Errand;
   /** Only a `received` event has one. */
   readonly origin: Origin | undefined;

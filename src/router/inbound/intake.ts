@@ -3,8 +3,9 @@ import { StanzaError } from "../../stanza/stanza-error.js";
 import { Gauge } from "../../support/gauge.js";
 import { Queue } from "../../support/queue.js";
 import type { NamedClaw } from "../links/named-claw.js";
-import type { Delivery, Source } from "./delivery.js";
+import type { Delivery } from "./delivery.js";
 import { Rejections } from "./rejections.js";
+import type { Counted, Source } from "./source.js";
 
 /** One key of `actorPer` may fill this part of the mailbox. The rest of its messages count as backlog. */
 const KEY_SHARE = 1 / 100;
@@ -77,7 +78,7 @@ export class Intake implements Source {
     this.#regulate();
   }
 
-  charge(delivery: Delivery, ahead: number): void {
+  charge(delivery: Counted, ahead: number): void {
     const { count, bytes } = this.#claw.settings.mailbox;
     const farBack = ahead > 0 && (ahead >= count * KEY_SHARE || ahead * delivery.size >= bytes * KEY_SHARE);
     const gauge = farBack ? this.#backlog : this.#mailbox;
@@ -88,7 +89,7 @@ export class Intake implements Source {
     if (hasRoomAgain) this.#release();
   }
 
-  finished(delivery: Delivery): void {
+  finished(delivery: Counted): void {
     const gauge = delivery.chargedTo;
     delivery.chargedTo = undefined;
     if (gauge?.remove(delivery.size)) this.#release();
@@ -199,7 +200,7 @@ export class Intake implements Source {
 }
 
 /** Makes a message that has to wait take about as much memory as it is counted for. */
-function shrink({ origin, size }: Delivery, largestWithTree: number): void {
+function shrink({ origin, size }: Counted, largestWithTree: number): void {
   origin?.packet.compact();
   if (size > largestWithTree) origin?.packet.forgetViews();
 }
