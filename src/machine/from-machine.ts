@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import {
+  type Actor,
+  type AnyActorLogic,
   type AnyEventObject,
   type AnyMachineSnapshot,
   type AnyStateMachine,
@@ -13,7 +15,7 @@ import {
 import type { Behaviour, Context, Durable } from "../contract/behaviour.js";
 import { PermanentError } from "../contract/errors.js";
 import type { ReceivedEvent } from "../contract/events.js";
-import { Invocations, isOutcome } from "./invocations.js";
+import { type Invocation, Invocations, isOutcome } from "./invocations.js";
 
 export interface MachineOptions<Machine extends AnyStateMachine> {
   /** The key of the machine that a message is for; by default, the sender's bare JID. With none, it is ignored. */
@@ -83,7 +85,7 @@ export function fromMachine<Machine extends AnyStateMachine>(
       case "xstate.cancel":
         return ctx.cancel(DELAY + params.sendId);
       case "xstate.spawnChild":
-        return invocations.begin(ctx, params.id as string, invoked);
+        return invocations.begin(ctx, params as Invocation, invoked);
       case "xstate.stopChild":
         return params && invocations.end(ctx, params.id as string, invoked);
       case "xstate.sendTo":
@@ -100,8 +102,9 @@ export function fromMachine<Machine extends AnyStateMachine>(
   /** An actor that is never started only turns the stored form back into a snapshot. */
   function restore({ snapshot }: Stored): AnyMachineSnapshot {
     const restored = createActor(logic, { snapshot: snapshot as never }).getSnapshot();
-    if (restored.status === "error") throw restored.error;
-    return restored;
+    if (restored.status !== "error") return restored;
+    const cure = 'if the machine has changed, raise "durable.version" and add "migrate"; else delete the actor';
+    throw new PermanentError(`the machine cannot go on (${(restored.error as Error | undefined)?.message}); ${cure}`);
   }
 
   async function step(stored: Stored | undefined, event: unknown, ctx: Context): Promise<Stored> {
@@ -110,7 +113,15 @@ export function fromMachine<Machine extends AnyStateMachine>(
       ? [restore(stored), []]
       : initialTransition(logic, options.input?.(ctx.key as string));
     const [after, later] = transition(logic, before, event as AnyEventObject);
-    if (after.status === "error") throw after.error;
+    if (after.status === "error") {
+      if (after.error instanceof Error) throw after.error;
+      // An invoked actor has failed. As in XState, that ends a machine with no `onError`.
+      ctx.log.error(
+        { key: ctx.key, reason: (after.error as Error | undefined)?.message },
+        "what a machine has invoked has failed; add onError",
+      );
+      for (const id of Object.keys(invoked)) invocations.end(ctx, id, invoked);
+    }
     for (const action of [...first, ...later]) await perform(action as unknown as Action, invoked, ctx);
     if (after.status === "done") ctx.forget();
     return { snapshot: logic.getPersistedSnapshot(after), invoked };
@@ -134,15 +145,18 @@ export function fromMachine<Machine extends AnyStateMachine>(
     },
     timer({ name, data }, stored, ctx) {
       if (name.startsWith(DELAY)) return stored && step(stored, data, ctx);
-      const id = data as string;
-      if (stored?.invoked[id]) invocations.keepRunning(ctx, id, stored.invoked[id], () => restore(stored).children[id]);
+      const invocation = data as Invocation;
+      const token = stored?.invoked[invocation.id];
+      const logicOf = (): AnyActorLogic =>
+        (restore(stored as Stored).children[invocation.id] as Actor<AnyActorLogic>).logic;
+      if (token) invocations.keepRunning(ctx, invocation, token, logicOf);
       return undefined;
     },
     told({ data }, stored, ctx) {
       if (!isOutcome(data)) return step(stored, data, ctx);
       if (stored?.invoked[data.id] !== data.token) return undefined;
       const invoked = { ...stored.invoked };
-      invocations.end(ctx, data.id, invoked);
+      if (data.last) invocations.end(ctx, data.id, invoked);
       return step({ ...stored, invoked }, data.event, ctx);
     },
     terminate: (reason) => void (reason === "idle" || invocations.stopAll()),

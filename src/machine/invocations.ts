@@ -1,17 +1,26 @@
 import { randomUUID } from "node:crypto";
-import { type AnyActorRef, createActor } from "xstate";
+import { type AnyActorLogic, type AnyActorRef, createActor, createMachine } from "xstate";
 import type { Context } from "../contract/behaviour.js";
+import { strictJson } from "../support/strict-json.js";
 import { messageOf } from "../support/thrown.js";
 
 /** How often a machine checks that what it has invoked still runs in this process. */
 const CHECK_EVERY = 10_000;
 
-/** How an invoked actor has ended, as it is told to its machine. */
+/** An event from an invoked actor, as it is told to its machine. */
 interface Outcome {
   readonly type: "snatch.outcome";
   readonly id: string;
   readonly token: string;
   readonly event: object;
+  /** Whether the actor has ended with it. */
+  readonly last: boolean;
+}
+
+/** The data of an invocation's timer. */
+export interface Invocation {
+  readonly id: string;
+  readonly input?: unknown;
 }
 
 export function isOutcome(data: unknown): data is Outcome {
@@ -26,9 +35,9 @@ export class Invocations {
   /** By token. */
   readonly #running = new Map<string, AnyActorRef>();
 
-  begin(ctx: Context, id: string, invoked: Record<string, string>): void {
+  begin(ctx: Context, { id, input }: Invocation, invoked: Record<string, string>): void {
     invoked[id] = randomUUID();
-    ctx.schedule(`invoke:${id}`, 0, id);
+    ctx.schedule(`invoke:${id}`, 0, { id, input });
   }
 
   end(ctx: Context, id: string, invoked: Record<string, string>): void {
@@ -38,28 +47,39 @@ export class Invocations {
     ctx.cancel(`invoke:${id}`);
   }
 
-  keepRunning(ctx: Context, id: string, token: string, child: () => AnyActorRef | undefined): void {
-    ctx.schedule(`invoke:${id}`, CHECK_EVERY, id);
-    const stored = this.#running.has(token) ? undefined : (child() as ReturnType<typeof createActor> | undefined);
-    if (!stored) return;
-    const actor = createActor(stored.logic, { snapshot: stored.getPersistedSnapshot() });
-    const report = (event: object): void => {
-      this.#running.delete(token);
+  keepRunning(ctx: Context, { id, input }: Invocation, token: string, logicOf: () => AnyActorLogic): void {
+    ctx.schedule(`invoke:${id}`, CHECK_EVERY, { id, input });
+    if (this.#running.has(token)) return;
+    const report = (event: object, last: boolean): void => {
+      if (last) this.#running.delete(token);
+      ctx.tell(ctx.key, { type: "snatch.outcome", id, token, event, last } satisfies Outcome);
+    };
+    const fail = (error: unknown): void => {
+      standIn.stop();
+      report({ type: `xstate.error.actor.${id}`, actorId: id, error: { message: messageOf(error) } }, true);
+    };
+    const pass = (event: object, last: boolean): void => {
       try {
-        ctx.tell(ctx.key, { type: "snatch.outcome", id, token, event } satisfies Outcome);
+        strictJson(event, `the event of "${id}"`);
+        report(event, last);
       } catch (error) {
         fail(error);
       }
     };
-    const fail = (error: unknown): void =>
-      report({ type: `xstate.error.actor.${id}`, actorId: id, error: { message: messageOf(error) } });
-    const complete = (): void => {
-      const { status, output } = actor.getSnapshot();
-      if (status === "done") report({ type: `xstate.done.actor.${id}`, actorId: id, output });
-    };
-    this.#running.set(token, actor);
-    actor.subscribe({ error: fail, complete });
-    actor.start();
+    // This parent takes the machine's place, and passes on all that the invoked actor sends it.
+    const parent = createMachine({
+      invoke: {
+        id,
+        src: logicOf(),
+        input: () => input,
+        onDone: { actions: ({ event }) => pass(event, true) },
+        onError: { actions: ({ event }) => fail(event.error) },
+      },
+      on: { "*": { actions: ({ event }) => void (event.type.startsWith("xstate.") || pass(event, false)) } },
+    });
+    const standIn: AnyActorRef = createActor(parent);
+    this.#running.set(token, standIn);
+    standIn.start();
   }
 
   stopAll(): void {

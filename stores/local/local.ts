@@ -1,6 +1,8 @@
 import { resolve } from "node:path";
+import { SetupError } from "../../src/contract/errors.js";
 import type { Store } from "../../src/contract/store.js";
 import { parseOptions } from "../../src/support/parse-options.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { type LocalStoreOptions, localStoreOptions } from "../options.js";
 
 /**
@@ -13,7 +15,16 @@ export function localStore(input: LocalStoreOptions): Store {
   return {
     type: "local",
     shared: false,
-    // Loaded on first use, so that a program with no local store never loads LMDB.
-    open: async (host) => (await import("./session.js")).openLocal(path, options.wait, host),
+    open: async (host) => (await load()).openLocal(path, options.wait, host),
   };
+}
+
+/** On first use, so that a program with no local store never loads LMDB. */
+async function load(): Promise<typeof import("./session.js")> {
+  try {
+    return await import("./session.js");
+  } catch (cause) {
+    const cure = 'install "lmdb", and keep it out of a bundle with --external:lmdb';
+    throw new SetupError(`LMDB does not load (${messageOf(cause).split("\n")[0]}); ${cure}`, { cause });
+  }
 }

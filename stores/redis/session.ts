@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { z } from "zod";
 import { type Argument, Connection, explain } from "../../claws/redis/connection.js";
+import { ruleFor } from "../../claws/redis/refusals.js";
 import type { Change, Entry, StoredRecord, StoreHost, StoreSession } from "../../src/contract/store.js";
+import { messageOf } from "../../src/support/thrown.js";
 import { FORMAT, newerFormat } from "../format.js";
 import type { sharedStoreOptions } from "../options.js";
 import { BEAT, COMMIT, OPEN, TAKE_DUE } from "./scripts.js";
@@ -183,7 +185,10 @@ class RedisSession implements StoreSession {
     try {
       return await (await link.connection).call<Reply>(command, args);
     } catch (thrown) {
-      const error = explain(thrown);
+      const error = explain(
+        thrown,
+        /the store needs/.test(messageOf(thrown)) ? undefined : ruleFor(command, `${this.#prefix}*`),
+      );
       // After a failover, only a new connection finds the new master.
       if (/READONLY|MASTERDOWN/.test(error.message)) link.abort.abort();
       throw error;

@@ -2,7 +2,7 @@ import { message } from "snatch-router";
 import { fromMachine } from "snatch-router/machine";
 import { createHarness } from "snatch-router/testing";
 import { expect, it, onTestFinished } from "vitest";
-import { assign, fromPromise, setup } from "xstate";
+import { assign, createMachine, fromCallback, fromPromise, setup } from "xstate";
 import { deferred } from "../../src/support/timing.js";
 import { bodyOf, chat } from "../support/fake-claw.js";
 
@@ -94,4 +94,34 @@ it("aborts an invoked promise when its state is left, and ignores its late resul
     [true, false],
     "paying",
   ]);
+});
+
+async function invoking(invoke) {
+  const states = { idle: { on: { go: "busy" } }, busy: { invoke, on: { back: "over" } }, over: {} };
+  const behaviour = fromMachine(createMachine({ initial: "idle", states }), { event: () => ({ type: "go" }) });
+  const harness = await createHarness({ behaviour });
+  onTestFinished(harness.stop);
+  await harness.inject(chat("x"));
+  return harness;
+}
+
+it.each([
+  ["a callback", { src: fromCallback(({ sendBack }) => sendBack({ type: "back" })) }],
+  [
+    "a machine",
+    {
+      src: createMachine({ initial: "a", states: { a: { after: { 1: "b" } }, b: { type: "final" } } }),
+      onDone: "over",
+    },
+  ],
+])("hears from %s that it has invoked", async (_, invoke) => {
+  const harness = await invoking(invoke);
+  await expect.poll(() => harness.stateOf(MINA).snapshot.value).toBe("over");
+});
+
+it("ends a machine whose promise fails with no onError, and says why", async () => {
+  const harness = await invoking({ src: fromPromise(() => Promise.reject(new Error("declined"))) });
+  await expect.poll(() => harness.stateOf(MINA).snapshot.status).toBe("error");
+  await harness.inject(chat("x"));
+  expect(harness.errors.map(({ message }) => message)).toEqual([expect.stringMatching(/declined.*delete the actor/)]);
 });

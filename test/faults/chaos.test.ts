@@ -19,13 +19,20 @@ const BAD = [
 
 const numbered = (addresses, number) => `<message ${addresses} id="n${number}"><body>é😀 ${number}</body></message>`;
 
-for (const name of Object.keys(BROKERS)) {
-  describeWith([name, "prosody", "openssl"], `chaos on ${name}`, () => {
+const RUNS = [
+  ...Object.keys(BROKERS).map((name) => ({ name })),
+  ...(process.env.CHAOS_FAULTS ? [{ name: "redis", store: { type: "local" } }] : []),
+];
+
+for (const { name, store } of RUNS) {
+  const title = store ? `${name} with a store` : name;
+  describeWith([name, "prosody", "openssl"], `chaos on ${title}`, () => {
     it(`loses nothing that is promised, over ${FAULTS} faults`, { timeout: 60_000 + FAULTS * 30_000 }, async () => {
       const [arrived, bounced, seen] = [[], new Set(), new Set()];
       const onDelivered = (stanza) =>
         arrived.push(stanza.includes("é😀") ? numberIn(stanza) : -1) && seen.add(arrived.at(-1));
       const { broker, faults, status, lastLog, sendFromXmpp } = await chaosRig(name, {
+        store,
         onDelivered,
         onBounced: (stanza) => bounced.add(numberIn(stanza)),
       });
@@ -72,7 +79,7 @@ for (const name of Object.keys(BROKERS)) {
       const [toXmpp, fromXmpp] = [tally(FAULTS * ROUND, arrived), tally(FAULTS * ROUND, queued, bounced)];
       const row = (counts, deadLettered) => ({ ...counts, deadLettered, lost: counts.lost.length });
       console.log(
-        `${name}: seed ${SEED}, ${FAULTS} faults, ${struckMidway} of them amid traffic, ${FAULTS} bad messages`,
+        `${title}: seed ${SEED}, ${FAULTS} faults, ${struckMidway} of them amid traffic, ${FAULTS} bad messages`,
       );
       console.table({ "to XMPP": row(toXmpp, dead.length), "from XMPP": row(fromXmpp, 0) });
       const lostTo = (fault) => fromXmpp.lost.filter((number) => plan[Math.floor(number / ROUND)] === fault).length;
@@ -80,7 +87,9 @@ for (const name of Object.keys(BROKERS)) {
 
       expect([toXmpp.lost, toXmpp.reordered, fromXmpp.reordered]).toEqual([[], 0, 0]);
       expect(fromXmpp.lost.filter((number) => !plan[Math.floor(number / ROUND)].costly)).toEqual([]);
-      expect([new Set(dead), dead.length >= FAULTS]).toEqual([new Set(BAD.slice(0, FAULTS)), true]);
+      // With a store, only what cannot be read is left to the broker. A refused send becomes the store's dead letter.
+      const bad = BAD.slice(0, store ? 2 : FAULTS);
+      expect([new Set(dead), dead.length >= (store ? FAULTS / 2 : FAULTS)]).toEqual([new Set(bad), true]);
     });
   });
 }

@@ -65,7 +65,7 @@ export async function witness(server, domain, onMessage) {
 }
 
 /** A router between real Prosody and a real broker, a proxy on each of its links, and the faults that can strike them. */
-export async function chaosRig(name, { onDelivered, onBounced }) {
+export async function chaosRig(name, { store, onDelivered, onBounced }) {
   const advertisedPort = await freePort();
   const [prosody, broker] = await Promise.all([
     startProsody((settings) => `${settings}\nComponent "source.localhost"\n  component_secret = secret\n`),
@@ -99,6 +99,7 @@ export async function chaosRig(name, { onDelivered, onBounced }) {
         reconnect,
       },
     },
+    store,
     admin: { port: await freePort() },
   };
   const file = join(folderWith({ "snatch.json": JSON.stringify(config) }), "snatch.json");

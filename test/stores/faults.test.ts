@@ -214,7 +214,7 @@ describeWith(["redis"], "the Redis store", () => {
   it("needs no more than the rights that its page lists", async () => {
     const [, rights] = /^ACL SETUSER \w+ on >\w+ (.*)$/m.exec(readFileSync(join(ROOT, "docs/durable.md"), "utf8"));
     const redis = await server([`user desk on >secret ${rights}`]);
-    const store = () => redisStore({ url: `redis://desk:secret@127.0.0.1:${redis.port}` });
+    const store = () => redisStore({ url: `redis://desk:secret@127.0.0.1:${redis.port}`, prefix: "desk" });
     const first = counter(store());
     await first.router.ready();
     first.queue.host.hold();

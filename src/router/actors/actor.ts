@@ -5,6 +5,7 @@ import { messageOf, toError } from "../../support/thrown.js";
 import { backoff } from "../../support/timing.js";
 import type { Workload } from "../../support/workload.js";
 import type { Delivery } from "../inbound/delivery.js";
+import { fieldsOf } from "../inbound/failure.js";
 import type { Monitor } from "../monitor.js";
 import { stallBehind } from "../outbound/stall.js";
 import type { Agenda } from "./agenda.js";
@@ -261,7 +262,7 @@ export abstract class Actor<TurnEffects extends Effects = Effects> implements Tu
       return false;
     }
     const delay = backoff(delivery.attempt, { min: retry.delay, max: retry.delay * 100 });
-    log.warn({ claw: delivery.origin?.claw.name, reason: messageOf(error), delay }, "the handler failed; trying again");
+    log.warn({ ...fieldsOf(delivery), reason: messageOf(error), delay }, "the handler failed; trying again");
     await this.#wait(NEVER, delay);
     return !this.#abandonIfStale(delivery);
   }

@@ -77,7 +77,10 @@ export class Turn implements Context {
   get schedule(): Context["schedule"] {
     return (name, when, data) => {
       const { clock } = this.#parts;
-      const at = when instanceof Date ? when.getTime() : clock.now() + parseOptions(longDuration, when, "ctx.schedule");
+      const at =
+        when instanceof Date
+          ? when.getTime()
+          : clock.now() + parseOptions(longDuration, when, `ctx.schedule(${JSON.stringify(when)})`);
       if (Number.isNaN(at)) throw new PermanentError("ctx.schedule: the date is not valid");
       demand(this.#owner.behaviour, "timer");
       if (this.#mayAct()) this.effects.schedule({ name: String(name), at: Math.max(0, at), data });

@@ -11,7 +11,11 @@ interface Reporter {
 }
 
 interface Failed {
-  readonly event: { readonly type: string };
+  readonly event: {
+    readonly type: string;
+    readonly key?: string | undefined;
+    readonly timer?: { name: string } | undefined;
+  };
   readonly origin: Origin | undefined;
   readonly durable: boolean;
   readonly attempt: number;
@@ -42,6 +46,9 @@ export function reportLostSend({ log, monitor }: Reporter, failed: Failed, error
   log.error({ ...fieldsOf(failed), err: error }, "a send that came after the end of its handler is dropped");
 }
 
-function fieldsOf({ origin, event }: Failed): object {
-  return origin ? { claw: origin.claw.name, from: origin.jid, id: origin.id } : { event: event.type };
+/** What tells an event in the log. */
+export function fieldsOf({ origin, event }: Failed): object {
+  return origin
+    ? { claw: origin.claw.name, from: origin.jid, id: origin.id }
+    : { event: event.type, actor: event.key, timer: event.timer?.name };
 }
