@@ -20,7 +20,8 @@ export async function steadyBridge(startServer, to, xmppOn, run = runningRouter)
     claws: { xmpp: xmppOn(server), queue: { type: "redis", url: redis.url, publish: "out" } },
   };
   const file = join(folderWith({ "snatch.json": JSON.stringify(config) }), "snatch.json");
-  const startRouter = () => run(file);
+  const routers = [];
+  const startRouter = async () => routers[routers.push(await run(file)) - 1];
   const first = await startRouter();
 
   const bounced = new Set();
@@ -50,7 +51,14 @@ export async function steadyBridge(startServer, to, xmppOn, run = runningRouter)
       await flowing();
       clearInterval(ticker);
       const counts = async () => tally(sent, numbersIn(await redis.read("out")), bounced);
-      await until(async () => (await counts()).lost.length === 0, 10_000).catch(() => {});
+      const complete = (timeout) => until(async () => (await counts()).lost.length === 0, timeout).catch(() => false);
+      // ejabberd can store a message just after a login has emptied the store. It then comes with the next login.
+      if (!(await complete(5000))) {
+        routers.at(-1).child.kill();
+        await routers.at(-1).ended;
+        await startRouter();
+        await complete(20_000);
+      }
       const { lost, ...rest } = await counts();
       return { ...rest, lost: lost.length };
     },
