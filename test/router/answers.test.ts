@@ -56,6 +56,16 @@ describe("the answer to an iq that was passed on", () => {
     expect(attrsOf(next.xmpp)).toMatchObject([{ to: "bob@chat.test/b", id: "1" }]);
   });
 
+  it("is not withdrawn with the link that it came on", async () => {
+    const { xmpp, queue } = await bridge();
+    xmpp.deliver(query("1"));
+    xmpp.host.hold();
+    queue.deliver(answerTo({ id: "1" }, "real"));
+    queue.goDown();
+    xmpp.host.release();
+    expect(answers(xmpp)).toEqual([["mina@chat.test/phone", "1", "real"]]);
+  });
+
   it("is not taken from a claw that the iq never went to", async () => {
     const { xmpp, queue, other } = await bridge();
     xmpp.deliver(query("1"));

@@ -81,17 +81,9 @@ export class OpenIq {
       }
       sender.sendEnded(error);
     };
+    // It never becomes obsolete: the iq counts as answered, so a repeat of the answer would be dropped.
     const { awaited, durable, feeder, retains } = sender;
-    return {
-      awaited,
-      durable,
-      feeder,
-      retains,
-      sendEnded,
-      get obsolete() {
-        return sender.obsolete;
-      },
-    };
+    return { awaited, durable, feeder, retains, sendEnded };
   }
 
   /** Answers with an error, unless there has been an answer. */
