@@ -1,3 +1,4 @@
+/// <reference path="./untyped.d.ts" />
 import { gunzipSync, gzipSync } from "node:zlib";
 import { decompress as unzstd } from "fzstd";
 import lz4js from "lz4js";

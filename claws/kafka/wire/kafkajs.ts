@@ -1,3 +1,4 @@
+/// <reference path="./untyped.d.ts" />
 // All that is used of kafkajs: its encoders and decoders, its logins, and its table of error codes.
 // They are not public, which is why its version is pinned.
 
