@@ -143,6 +143,7 @@ describeWith(["kafka", "openssl"], "the Kafka claw", () => {
       await until(() => first.router.status().claws.k.mailbox === 6);
       const second = await on({ consume });
       await second.receivedAtLeast(3);
+      await until(() => first.logged.some(({ partitions }) => partitions?.length === 1));
       gate.resolve();
       await expect.poll(() => committed(consume)).toEqual([3, 3]);
       // Only the record that was already running may be handled by both.
