@@ -11,3 +11,16 @@ it("keeps the seven rules, whatever its claws and its behaviour do", { timeout: 
   });
   expect(failure, failure).toBeUndefined();
 });
+
+it("rejects a failed message although the error that answers it meets an outage", async () => {
+  const tiny = { broker: false, mailbox: 1, readAhead: 1, outbox: 1 };
+  const script = [{ do: "request", claw: "b", ignored: true }];
+  const plan = {
+    ...{ keyed: false, attempts: 1, initTakes: 0, claws: { a: tiny, b: { ...tiny, broker: true }, c: tiny } },
+    steps: [
+      [0, { do: "message", claw: "b", sender: 0, stanza: "iq", id: 0, script }],
+      [50, { do: "outage", claw: "b", ms: 30 }],
+    ],
+  };
+  expect(breaksOf(plan, await run(plan))).toEqual([]);
+});

@@ -66,6 +66,8 @@ export class Delivery implements Counted, Handling, Sender {
   #failure: Error | undefined;
   /** Each tells, once all is done, whether a failed `deliver` went unnoticed by the handler. */
   #unnoticed: (() => Error | undefined)[] | undefined;
+  /** Whether the failure is the message's own. A stall that begins later does not excuse it. */
+  #toBlame = false;
   #senderTold = false;
   #routeVerdict: Verdict | undefined;
   #outcome: Deferred<boolean> | undefined;
@@ -230,8 +232,9 @@ export class Delivery implements Counted, Handling, Sender {
     if (!failure) {
       if (this.#unconfirmed === 0) this.#acknowledge();
     } else if (this.#comesAgain(failure)) this.#abandon();
-    else if (this.durable && stallBehind(failure)) this.#keepUnsettled();
+    else if (this.durable && !this.#toBlame && stallBehind(failure)) this.#keepUnsettled();
     else {
+      this.#toBlame = true;
       if (!this.#senderTold) this.#tellSender(answerTo(failure));
       if (this.#unconfirmed === 0 && this.#stage === "handled") void this.#reject(failure);
     }
