@@ -4,6 +4,9 @@ import { quote, XmlError } from "./error.js";
 
 export { Element };
 
+/** Inside `for…in` this is free, which `Object.hasOwn` is not. */
+const isOwn = Object.prototype.hasOwnProperty;
+
 /** Attributes that are `undefined` or `null` are left out. */
 export type Attributes = Readonly<
   Record<string, string | number | boolean | { toString(): string } | null | undefined>
@@ -19,9 +22,10 @@ export type Child = Element | string | number | false | null | undefined | reado
 export function xml(name: string, attrs?: Attributes | null, ...children: Child[]): Element {
   const element = new Element(name);
   if (attrs) {
-    for (const key of Object.keys(attrs)) {
+    for (const key in attrs) {
       const value = attrs[key];
-      if (value !== undefined && value !== null) setAttr(element, key, String(value));
+      if (value === undefined || value === null || !isOwn.call(attrs, key)) continue;
+      setAttr(element, key, typeof value === "string" ? value : String(value));
     }
   }
   append(element, children);
@@ -38,10 +42,14 @@ function append(parent: Element, children: readonly Child[]): void {
   }
 }
 
-/** Plain assignment would drop an attribute named `__proto__`. */
-export function setAttr(element: Element, name: string, value: string): void {
-  if (name !== "__proto__") element.attrs[name] = value;
-  else Object.defineProperty(element.attrs, name, { value, enumerable: true, writable: true, configurable: true });
+/** Plain assignment would drop an attribute named `__proto__`. A store by a fixed name is faster than one by a key. */
+export function setAttr({ attrs }: Element, name: string, value: string): void {
+  if (name === "to") attrs.to = value;
+  else if (name === "from") attrs.from = value;
+  else if (name === "id") attrs.id = value;
+  else if (name === "type") attrs.type = value;
+  else if (name !== "__proto__") attrs[name] = value;
+  else Object.defineProperty(attrs, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
 /** By shape, since ltx's CommonJS and ESM builds each have their own class. */
@@ -59,8 +67,9 @@ export function clone(element: Element): Element {
 
 /** Returns a copy of the root with other attributes. It shares its children with the original. */
 export function withAttrs(element: Element, attrs: Readonly<Record<string, string | undefined>>): Element {
-  const copy = new Element(element.name, element.attrs);
-  for (const name in attrs) if (attrs[name] !== undefined) copy.attrs[name] = attrs[name];
+  const copy = new Element(element.name);
+  for (const name in element.attrs) setAttr(copy, name, element.attrs[name]);
+  for (const name in attrs) if (attrs[name] !== undefined) setAttr(copy, name, attrs[name]);
   copy.children = element.children;
   return copy;
 }

@@ -41,6 +41,8 @@ export class Lexer {
   /** A part of the bytes as Latin-1, from which ASCII runs are sliced without decoding, and where it starts. */
   #window = "";
   #windowStart = 0;
+  /** One bit for each length of the present tag's attribute names. Only a name of such a length can be a repeat. */
+  #nameLengths = 0;
 
   load(bytes: Buffer): void {
     this.bytes = bytes;
@@ -74,6 +76,7 @@ export class Lexer {
     const { bytes } = this;
     this.position++;
     this.prefixed = false;
+    this.#nameLengths = 0;
     const name = this.#name();
     if (name === undefined) return undefined;
     const element = new Element(name);
@@ -133,7 +136,10 @@ export class Lexer {
     this.skipSpace();
     const value = this.#value(element.name);
     if (value === undefined) return false;
-    if (element.attrs[name] !== undefined && Object.hasOwn(element.attrs, name)) {
+    const lengthBit = 1 << name.length;
+    const mayRepeat = (this.#nameLengths & lengthBit) !== 0;
+    this.#nameLengths |= lengthBit;
+    if (mayRepeat && element.attrs[name] !== undefined && Object.hasOwn(element.attrs, name)) {
       throw new XmlError(`the attribute ${quote(name)} is given twice in ${quote(element.name)}`);
     }
     if (name === "xmlns" && isReservedNamespace(value)) this.prefixed = true;
