@@ -32,6 +32,8 @@ const SETTINGS = {
   overlappingSync: false,
   eventTurnBatching: false,
   maxDbs: 16,
+  // Only address space. A map that has to grow leaves its old copies resident.
+  mapSize: 2 ** 30,
   encoding: "string",
 } as const;
 
