@@ -1,10 +1,8 @@
 import { SetupError } from "../src/contract/errors.js";
 
-/** Of a store's own layout, and of the values that the router keeps in it. */
-export const FORMAT = 1;
-
-export function newerFormat(where: string, found: string): SetupError {
+/** A format version stands for a store's own layout, and for the values that the router keeps in it. */
+export function newerFormat(where: string, found: string, newest: number): SetupError {
   return new SetupError(
-    `${where} has format version ${found}, and this release reads version ${FORMAT}; upgrade snatch-router. Nothing was changed`,
+    `${where} has format version ${found}, and this release reads up to version ${newest}; upgrade snatch-router. Nothing was changed`,
   );
 }

@@ -1,6 +1,7 @@
 import type { ReceivedEvent } from "../contract/events.js";
 import type { Format } from "../contract/packet.js";
 import { STATUS_HEADER } from "../http/headers.js";
+import { merged } from "../support/objects.js";
 import { parseOptions } from "../support/parse-options.js";
 import { conditionOf } from "./conditions.js";
 import { kind } from "./fields.js";
@@ -62,7 +63,7 @@ export class RuleSet {
   /** A claw for stanzas writes them in its own format, and so states their type itself. */
   optionsFor({ contentType }: Mapped, send: Send): Send {
     const isRaw = this.#formatOf(send.claw) === "raw" || !contentType.includes("json");
-    return isRaw ? { ...send, headers: { ...send.headers, "content-type": contentType } } : send;
+    return isRaw ? { ...send, headers: merged(send.headers, { "content-type": contentType }) } : send;
   }
 
   async #matchFrom(start: number, event: ReceivedEvent, found: Match[]): Promise<Match[]> {

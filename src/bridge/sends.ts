@@ -1,6 +1,7 @@
 import { HOPS_HEADER } from "../claw-kit/headers.js";
 import type { SendOptions } from "../contract/behaviour.js";
 import type { MessageHeaders, ReceivedEvent } from "../contract/events.js";
+import { merged } from "../support/objects.js";
 import { fill } from "./fields.js";
 import type { ResolvedRule } from "./options.js";
 
@@ -20,7 +21,7 @@ export function sendsOf({ to = [], keepHeaders, map }: ResolvedRule): SendsFor {
     // The router carries the trace on by itself, from its own span.
     const { traceparent: _, ...own }: Record<string, MessageHeaders[string]> = (keepHeaders && event.via.headers) || {};
     if (map !== undefined) for (const name in own) if (OF_THE_PAYLOAD.test(name)) delete own[name];
-    const headers = { ...own, [HOPS_HEADER]: String(hops) };
+    const headers = merged(own, { [HOPS_HEADER]: String(hops) });
     return to.map((target) => {
       if (typeof target === "string") return { claw: target, headers };
       const { claw, destination, key } = target;

@@ -11,6 +11,7 @@ import {
   type StoredDeadLetter,
   wakeAtOf,
   writeActor,
+  writeFrame,
 } from "../router/durable/formats.js";
 
 /** An actor as operators see it. The main actor's key is `null`. */
@@ -106,7 +107,7 @@ export class StoreContents {
   async #changeFor(actor: ActorView, replace: boolean): Promise<Change> {
     const key = recordKeyOf(actor.key ?? undefined);
     const sorted = { ...actor, timers: actor.timers.toSorted((a, b) => a.at - b.at) };
-    const value = writeActor(sorted, JSON.stringify(actor.state));
+    const value = writeActor(writeFrame(sorted), JSON.stringify(actor.state));
     const record = { revision: this.#nextId(), value, wakeAt: wakeAtOf(sorted) };
     const expected = replace ? (await this.#session.read(key))?.revision : undefined;
     return { key, expected, record, remember: [], add: [], remove: [] };

@@ -4,8 +4,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { SetupError } from "../../src/contract/errors.js";
 import type { StoreHost } from "../../src/contract/store.js";
-import { FORMAT } from "../format.js";
-import type { Tables } from "./tables.js";
+import { FORMAT, type Tables } from "./tables.js";
 
 /** An owner whose process cannot be seen, as in another container, counts as gone when it has been silent this long. */
 const GONE_AFTER = 10_000;
@@ -28,7 +27,8 @@ export async function takeOwnership(tables: Tables, path: string, wait: number, 
       const owner = ownerOf(tables);
       if (owner && !host.visitor && isAlive(owner, path)) return owner;
       const epoch = Number(tables.meta.get("epoch") ?? 0) + 1;
-      tables.meta.putSync("format", String(FORMAT));
+      // A visitor leaves the format alone, since a router of an earlier release may be running.
+      if (!host.visitor || epoch === 1) tables.meta.putSync("format", String(FORMAT));
       tables.meta.putSync("epoch", String(epoch));
       if (host.visitor) return epoch;
       tables.meta.putSync("owner", JSON.stringify({ pid: process.pid, host: hostname(), epoch }));

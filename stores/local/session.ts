@@ -1,15 +1,14 @@
 import { PermanentError, SetupError } from "../../src/contract/errors.js";
 import type { Change, Entry, StoredRecord, StoreHost, StoreSession } from "../../src/contract/store.js";
 import { ownerOf, pulse, takeOwnership } from "./ownership.js";
-import { explain, openTables, seal, type Tables, unseal } from "./tables.js";
+import { Queues } from "./queues.js";
+import { seal, unseal } from "./seal.js";
+import { explain, openTables, type Tables } from "./tables.js";
 
 const PULSE_EVERY = 1000;
 
 /** How many commits' worth of ended identities one commit deletes. More than one, so that it catches up. */
 const PRUNED_AT_ONCE = 4;
-
-/** Sorts after every id. */
-const LAST_ID = "~";
 
 export async function openLocal(path: string, wait: number, host: StoreHost): Promise<StoreSession> {
   const tables = await openTables(path);
@@ -26,6 +25,7 @@ export async function openLocal(path: string, wait: number, host: StoreHost): Pr
 class LocalSession implements StoreSession {
   readonly epoch: number;
   readonly #tables: Tables;
+  readonly #queues: Queues;
   readonly #path: string;
   readonly #host: StoreHost;
   /** When each key that `takeDue` has given may be given again. */
@@ -38,6 +38,7 @@ class LocalSession implements StoreSession {
   constructor(tables: Tables, path: string, epoch: number, host: StoreHost) {
     this.epoch = epoch;
     this.#tables = tables;
+    this.#queues = new Queues(tables.entries);
     this.#path = path;
     this.#host = host;
     this.#visits = tables.meta.get("visits");
@@ -48,9 +49,9 @@ class LocalSession implements StoreSession {
 
   read(key: string): StoredRecord | undefined {
     return this.#explained(() => {
-      const sealed = this.#tables.records.get(key);
+      const sealed = this.#tables.records.getBinaryFast(key);
       if (sealed === undefined) return undefined;
-      const text = unseal(sealed);
+      const text = unseal(sealed).toString();
       const first = text.indexOf(" ");
       const second = text.indexOf(" ", first + 1);
       const wakeAt = second > first + 1 ? Number(text.slice(first + 1, second)) : undefined;
@@ -99,25 +100,11 @@ class LocalSession implements StoreSession {
   }
 
   async queued(queue: string, after: string, limit: number): Promise<Entry[]> {
-    const range = { start: [queue, after], exclusiveStart: true, end: [queue, LAST_ID], limit };
-    return this.#explained(() =>
-      Array.from(this.#tables.entries.getRange(range), ({ key: [, id], value }) => ({
-        queue,
-        id,
-        value: unseal(value),
-      })),
-    );
+    return this.#explained(() => this.#queues.read(queue, after, limit));
   }
 
   async counts(): Promise<Record<string, number>> {
-    const { entries } = this.#tables;
-    const counts: [string, number][] = [];
-    for (let [key] = entries.getKeys({ limit: 1 }); key; ) {
-      const end: [string, string] = [key[0], LAST_ID];
-      counts.push([key[0], entries.getKeysCount({ start: key, end })]);
-      [key] = entries.getKeys({ start: end, limit: 1 });
-    }
-    return Object.fromEntries(counts);
+    return this.#queues.counts();
   }
 
   close(): Promise<void> {
@@ -158,7 +145,9 @@ class LocalSession implements StoreSession {
 
     const now = Date.now();
     const applied = changes.map((change) => this.#apply(change, now));
-    const remembered = changes.flatMap(({ remember }, index) => (applied[index] ? remember : []));
+    const taken = changes.filter((_, index) => applied[index]);
+    this.#queues.write(taken, meta.get("format") !== "1");
+    const remembered = taken.filter(({ remember }) => remember.length > 0).flatMap(({ remember }) => remember);
     if (remembered.length > 0) {
       const longest = remembered.reduce((most, { keepFor }) => Math.max(most, keepFor), 0);
       expiries.putSync([now + longest, name], remembered.map(({ identity }) => identity).join("\n"));
@@ -168,20 +157,19 @@ class LocalSession implements StoreSession {
     return applied;
   }
 
-  #apply({ key, expected, record, remember, add, remove }: Change, now: number): boolean {
-    const { records, due, entries, identities } = this.#tables;
+  /** Applies all of a change but its entries, if its conditions hold. */
+  #apply({ key, expected, record, remember }: Change, now: number): boolean {
+    const { records, due, identities } = this.#tables;
     const old = key === undefined ? undefined : this.read(key);
     if (old?.revision !== expected || remember.some(({ identity }) => this.recall(identity) !== undefined))
       return false;
     if (key !== undefined && record !== undefined) {
-      if (record) records.putSync(key, seal(`${record.revision} ${record.wakeAt ?? ""} ${record.value}`));
+      if (record) records.putSync(key, seal([`${record.revision} ${record.wakeAt ?? ""} ${record.value}`]));
       else records.removeSync(key);
       if (old?.wakeAt !== undefined && old.wakeAt !== record?.wakeAt) due.removeSync([old.wakeAt, key]);
       if (record?.wakeAt !== undefined && old?.wakeAt !== record.wakeAt) due.putSync([record.wakeAt, key], "");
     }
     for (const { identity, note, keepFor } of remember) identities.putSync(identity, `${now + keepFor} ${note}`);
-    for (const { queue, id, value } of add) entries.putSync([queue, id], seal(value));
-    for (const { queue, id } of remove) entries.removeSync([queue, id]);
     return true;
   }
 

@@ -1,23 +1,28 @@
 import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { crc32 } from "node:zlib";
 import { type Database, open, type RootDatabase } from "lmdb";
 import { PermanentError, SetupError } from "../../src/contract/errors.js";
 import { messageOf } from "../../src/support/thrown.js";
-import { FORMAT, newerFormat } from "../format.js";
+import { newerFormat } from "../format.js";
 import { crashesReader } from "./trial-read.js";
 
-/** The LMDB databases of a local store, in format version 1. */
+/** Version 1 has no packs of several entries, and is otherwise the same. */
+export const FORMAT = 2;
+
+/** The queue, the last entry's id and, if there are several, their number. */
+export type PackKey = [queue: string, last: string] | [queue: string, last: string, count: number];
+
+/** The LMDB databases of a local store. */
 export interface Tables {
   readonly root: RootDatabase<string, string>;
   /** `format`, `epoch`, `owner`, `last` and `visits`. */
   readonly meta: Database<string, string>;
   /** Each value is sealed, and is the revision, a space, the wake time if any, a space, and the record's value. */
-  readonly records: Database<string, string>;
+  readonly records: Database<Buffer, string>;
   /** An index of the records, by wake time and key. */
   readonly due: Database<string, [number, string]>;
-  /** Sealed values, by queue and id. */
-  readonly entries: Database<string, [string, string]>;
+  /** Sealed packs of entries. */
+  readonly entries: Database<Buffer, PackKey>;
   /** Each value is the time until which it counts, a space, and the note. */
   readonly identities: Database<string, string>;
   /** The identities of one commit, a line each, by the time at which the last of them ends. */
@@ -25,6 +30,7 @@ export interface Tables {
 }
 
 const NAMES = ["meta", "records", "due", "entries", "identities", "expiries"] as const;
+const SEALED: readonly string[] = ["records", "entries"];
 
 // Event turn batching makes promises of its own, whose rejection nobody could handle.
 const SETTINGS = {
@@ -55,8 +61,11 @@ export async function openTables(path: string): Promise<Tables> {
   try {
     root = open<string, string>({ path, ...SETTINGS });
     const format = root.openDB<string, string>("meta", { encoding: "string" }).get("format");
-    if (format !== undefined && format !== String(FORMAT)) throw newerFormat(`the store in ${path}`, format);
-    const tables = NAMES.map((name) => [name, root?.openDB(name, { encoding: "string" })]);
+    if (format !== undefined && !(Number(format) <= FORMAT)) throw newerFormat(`the store in ${path}`, format, FORMAT);
+    const tables = NAMES.map((name) => [
+      name,
+      root?.openDB(name, { encoding: SEALED.includes(name) ? "binary" : "string" }),
+    ]);
     return { root, ...Object.fromEntries(tables) };
   } catch (cause) {
     await root?.close();
@@ -75,15 +84,4 @@ export function explain(path: string, cause: unknown): Error {
 
 function damaged(path: string, how: string): string {
   return `the store in ${path} is damaged (${how}); restore it from a backup, or move it away to start with none`;
-}
-
-/** LMDB keeps no checksums, so each value carries its own. */
-export function seal(text: string): string {
-  return crc32(text).toString(16).padStart(8, "0") + text;
-}
-
-export function unseal(sealed: string): string {
-  const text = sealed.slice(8);
-  if (Number.parseInt(sealed.slice(0, 8), 16) !== crc32(text)) throw new Error("checksum of a value does not match");
-  return text;
 }

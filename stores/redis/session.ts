@@ -4,11 +4,13 @@ import { type Argument, Connection, explain } from "../../claws/redis/connection
 import { ruleFor } from "../../claws/redis/refusals.js";
 import type { Change, Entry, StoredRecord, StoreHost, StoreSession } from "../../src/contract/store.js";
 import { messageOf } from "../../src/support/thrown.js";
-import { FORMAT, newerFormat } from "../format.js";
+import { newerFormat } from "../format.js";
 import type { sharedStoreOptions } from "../options.js";
 import { BEAT, COMMIT, OPEN, TAKE_DUE } from "./scripts.js";
 
 type Options = z.output<typeof sharedStoreOptions>;
+
+const FORMAT = 1;
 
 /** How often a session shows itself within `goneAfter`. */
 const BEATS = 5;
@@ -43,7 +45,7 @@ class RedisSession implements StoreSession {
 
   async open(): Promise<void> {
     const [format, epoch] = await this.#run<[Buffer, number]>(OPEN, [FORMAT]);
-    if (epoch === 0) throw newerFormat(`the store under the prefix "${this.#options.prefix}"`, String(format));
+    if (epoch === 0) throw newerFormat(`the store under the prefix "${this.#options.prefix}"`, String(format), FORMAT);
     this.epoch = epoch;
     if (this.#host.visitor) return;
     await this.#warnOfLosses();

@@ -64,10 +64,10 @@ describe("the local store", () => {
   it("refuses a newer format, and leaves it untouched", async () => {
     const { path, file } = await usedStore();
     const root = open({ path, noSubdir: false, overlappingSync: false, maxDbs: 16 });
-    root.openDB("meta", { encoding: "string" }).putSync("format", "2");
+    root.openDB("meta", { encoding: "string" }).putSync("format", "3");
     await root.close();
     const bytes = readFileSync(file);
-    await expect(counter(localStore({ path })).router.start()).rejects.toThrow(/format version 2.*upgrade/);
+    await expect(counter(localStore({ path })).router.start()).rejects.toThrow(/format version 3.*upgrade/);
     expect(readFileSync(file).equals(bytes)).toBe(true);
   });
 

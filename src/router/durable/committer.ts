@@ -9,8 +9,11 @@ import type { StoreLink } from "./store-link.js";
 /** The most that one commit takes. */
 const LARGEST_BATCH = { count: 5000, bytes: 16 * 1024 * 1024 };
 
-/** What may wait for its commit before the sources are paused. */
-const STAGED = { count: 100_000, bytes: 64 * 1024 * 1024 };
+/**
+ * What may wait for its commit before the sources are paused. Half of it is more than the tells and timers that can
+ * be under way, so that those alone never keep the sources paused.
+ */
+const STAGED = { count: 16_000, bytes: 64 * 1024 * 1024 };
 
 /** How long the removal of confirmed sends waits for a commit that it can share. */
 const REMOVALS_WAIT = 20;
@@ -23,7 +26,14 @@ export interface Staged extends Pick<Change, "key" | "expected" | "record" | "cl
   readonly remember?: Change["remember"][number] | undefined;
   readonly add?: readonly Entry[];
   readonly remove?: EntryName | undefined;
+  /** The bytes of the received message that stays in memory until the commit. */
+  readonly retains?: number;
   done(outcome: Outcome): void;
+}
+
+/** An entry whose work is done. */
+export interface Removal extends EntryName {
+  done(id: string): void;
 }
 
 interface Merged extends Change {
@@ -49,7 +59,7 @@ export class Committer {
   readonly #staged = new Queue<Staged>();
   readonly #gauge = new Gauge(STAGED);
   readonly #pendingIdentities = new Set<string>();
-  #removals: (EntryName & { done(): void })[] = [];
+  #removals: Removal[] = [];
   #reads: (() => Promise<void>)[] = [];
   #removalsTimer: NodeJS.Timeout | undefined;
   #batches = 0;
@@ -84,8 +94,8 @@ export class Committer {
   }
 
   /** Removes an entry whose work is done. If that is lost in a crash, the work is only repeated. */
-  remove(queue: string, id: string, done: () => void): void {
-    this.#removals.push({ queue, id, done });
+  remove(removal: Removal): void {
+    this.#removals.push(removal);
     if (!this.#running && !this.#parts.link.closed)
       this.#removalsTimer ??= setTimeout(() => this.flush(), REMOVALS_WAIT);
   }
@@ -110,8 +120,8 @@ export class Committer {
     while (this.#staged.length + this.#removals.length + this.#reads.length > 0) {
       if (this.#staged.length + this.#removals.length > 0) await this.#commitBatch();
       if (this.#reads.length > 0) await link.persistently(() => this.#read()).catch(() => this.#reads.splice(0));
-      // What the commit has let in gets its turn before the next batch is cut.
-      await new Promise((resolve) => setImmediate(resolve));
+      // What the commit has let in may share the next one. Turns that wait already are not held up for it.
+      if (this.#staged.length === 0) await new Promise((resolve) => setImmediate(resolve));
     }
     this.#running = false;
     workload.end();
@@ -146,7 +156,8 @@ export class Committer {
     const applied = await link.persistently(commit, makeRoom).catch(() => void this.#removals.splice(0));
     if (applied) monitor.timeCommit?.(performance.now() - began);
     const success = tries > 1 ? "uncertain" : "committed";
-    for (const [index, turn] of turns.entries()) {
+    for (let index = 0; index < turns.length; index++) {
+      const turn = turns[index] as Staged;
       if (turn.remember) this.#pendingIdentities.delete(turn.remember.identity);
       turn.done(applied ? (applied[places[index] as number] ? success : "conflict") : "given up");
       if (this.#gauge.remove(sizeOf(turn))) this.#parts.sources.unblock();
@@ -159,7 +170,7 @@ export class Committer {
     const all = [...changes, { remember: [], add: [], remove }];
     const applied = await this.#parts.link.session.commit(all, changes.length > 0 ? batch : undefined);
     this.#removals = this.#removals.slice(remove.length);
-    for (const { done } of remove) done();
+    for (const { id, done } of remove) done(id);
     return applied;
   }
 }
@@ -189,8 +200,8 @@ function merge(turns: readonly Staged[]): { changes: Merged[]; places: number[] 
   return { changes, places };
 }
 
-function sizeOf({ record, add }: Staged): number {
-  let size = record?.value.length ?? 0;
+function sizeOf({ record, add, retains = 0 }: Staged): number {
+  let size = retains + (record?.value.length ?? 0);
   if (add) for (const { value } of add) size += value.length;
   return size;
 }

@@ -1,15 +1,16 @@
 import { LinkError } from "../../contract/errors.js";
 import type { StoredRecord } from "../../contract/store.js";
+import { copyOf } from "../../support/strings.js";
 import { isThenable } from "../../support/timing.js";
 import { Workload } from "../../support/workload.js";
 import { Actor, type ActorHost } from "../actors/actor.js";
 import type { Effects } from "../actors/effects.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Timer } from "../inbound/errand.js";
-import type { Committer } from "./committer.js";
+import type { Committer, Outcome } from "./committer.js";
 import { Contention } from "./contention.js";
 import { recordKeyOf } from "./formats.js";
-import type { Author, Journal } from "./journal.js";
+import type { Journal } from "./journal.js";
 import { Repeats } from "./repeats.js";
 import {
   type DurableSettings,
@@ -19,10 +20,11 @@ import {
   migrated,
   NOT_SAVED,
   parseState,
-  recordOf,
+  RecordWriter,
   type Saved,
   savedFrom,
 } from "./saved-actor.js";
+import type { Author, RecordChange } from "./staged-turn.js";
 import type { StoreLink } from "./store-link.js";
 import { jsonOf, Transaction, type TransactionParts } from "./transaction.js";
 
@@ -42,12 +44,13 @@ export interface DurableParts extends TransactionParts {
  * An actor whose turns are transactions. It does not wait for their commits: each turn builds on the one before,
  * and names that turn's revision as its condition. So if one meets a conflict, all later ones do, and they run again.
  */
-export class DurableActor extends Actor<Transaction> {
+export class DurableActor extends Actor<Transaction> implements Author {
   readonly #parts: DurableParts;
   readonly #settings: DurableSettings;
   readonly #recordKey: string;
   readonly #repeats: Repeats;
   readonly #contention: Contention;
+  readonly #writer = new RecordWriter();
   /** Counts the turns that wait for their commit. */
   readonly #uncommitted = new Workload();
   /** `undefined` until it is read. */
@@ -89,6 +92,14 @@ export class DurableActor extends Actor<Transaction> {
     return [...this.#conflicted.splice(0), ...super.abandon()];
   }
 
+  commitEnded(delivery: Delivery, outcome: Outcome): void {
+    if (outcome === "conflict") this.#conflicted.push(delivery);
+    else this.#contention.won();
+    this.#uncommitted.end();
+    if (outcome === "conflict" || !this.#uncommitted.busy) this.wake();
+    this.host.working.end();
+  }
+
   /** The state is always one that has been through JSON, as it is after a restart. */
   protected override firstState(): unknown {
     const saved = this.#saved as Saved;
@@ -109,8 +120,7 @@ export class DurableActor extends Actor<Transaction> {
   }
 
   protected skips(delivery: Delivery): boolean {
-    const { journal, link } = this.#parts;
-    if (link.closed) {
+    if (this.#parts.link.closed) {
       delivery.giveUp(new LinkError("the router has stopped"));
       return true;
     }
@@ -122,10 +132,10 @@ export class DurableActor extends Actor<Transaction> {
     if (event.type === "timer" && event.entry === undefined) {
       event.timer = dueTimer(saved, this.#now);
       if (event.timer) this.host.parts.monitor.timeLateness?.(this.#now - event.timer.at);
-      else journal.skip(delivery, undefined, this.#author(delivery, expired ? NOT_SAVED : this.#rewritten(saved)));
+      else this.#skip(delivery, undefined, expired ? NOT_SAVED : this.#rewritten(saved));
       return !event.timer;
     }
-    if (note !== undefined) journal.skip(delivery, note, this.#author(delivery, undefined));
+    if (note !== undefined) this.#skip(delivery, note, undefined);
     return note !== undefined;
   }
 
@@ -144,10 +154,12 @@ export class DurableActor extends Actor<Transaction> {
     }
     const state = next === undefined ? this.state : next;
     const saved = transaction.forgets ? NOT_SAVED : this.#next(state, transaction.timers, delivery);
-    this.#parts.journal.commit(delivery, transaction, () => this.#author(delivery, saved, this.#parts.maxStateSize));
+    this.#parts.journal.commit(delivery, transaction, this, this.#changeTo(saved, this.#parts.maxStateSize));
+    this.#staged(saved);
     this.state = transaction.forgets ? undefined : state;
     this.initialised = !transaction.forgets;
     this.#mayBeStale = false;
+    delivery.leaveMailbox();
   }
 
   /** The handler may have changed the state in place, so it is made anew from its JSON. */
@@ -164,7 +176,13 @@ export class DurableActor extends Actor<Transaction> {
     const saved = this.#saved as Saved;
     const timers = this.#timersAfter(delivery);
     const next = timers === saved.timers ? undefined : this.#rewritten({ ...saved, timers });
-    this.#parts.journal.fail(delivery, error, this.#author(delivery, next));
+    this.#parts.journal.fail(delivery, error, this, this.#changeTo(next));
+    this.#staged(next);
+  }
+
+  #skip(delivery: Delivery, note: string | undefined, next: Saved | undefined): void {
+    this.#parts.journal.skip(delivery, note, this, this.#changeTo(next));
+    this.#staged(next);
   }
 
   get #now(): number {
@@ -185,10 +203,11 @@ export class DurableActor extends Actor<Transaction> {
     const state = jsonOf(value, "state");
     if (state === undefined && timers.length === 0) return saved.revision === undefined ? undefined : NOT_SAVED;
     const moved = origin?.jid !== undefined && (origin.jid !== saved.via?.jid || origin.claw.name !== saved.via.claw);
-    const via = moved ? { claw: origin.claw.name, jid: origin.jid } : saved.via;
+    const via = moved ? { claw: origin.claw.name, jid: copyOf(origin.jid) } : saved.via;
     const same = state === saved.state && timers === saved.timers && version === saved.version && !moved;
     if (same && expiry === undefined && saved.usedAt === undefined) return undefined;
-    const [usedAt, expiresAt] = expiry === undefined ? [] : [this.#now, this.#now + expiry];
+    const usedAt = expiry === undefined ? undefined : this.#now;
+    const expiresAt = expiry === undefined ? undefined : (usedAt as number) + expiry;
     return { revision: this.#parts.link.nextId(), version, state, timers, usedAt, expiresAt, via };
   }
 
@@ -199,25 +218,17 @@ export class DurableActor extends Actor<Transaction> {
       : { ...saved, revision: this.#parts.link.nextId(), expiresAt: expiryOf(saved, this.#settings) };
   }
 
-  /** Makes `next` the saved record, on the condition that the present one holds. Throws past `maxSize`. */
-  #author(delivery: Delivery, next: Saved | undefined, maxSize = Number.POSITIVE_INFINITY): Author {
-    const expected = this.#saved?.revision;
-    const record = next && (next.revision === undefined ? null : recordOf(next, maxSize));
+  /** The change that makes `next` the saved record, on the condition that the present one holds. Throws past `maxSize`. */
+  #changeTo(next: Saved | undefined, maxSize = Number.POSITIVE_INFINITY): RecordChange {
+    const record = next && (next.revision === undefined ? null : this.#writer.write(next, maxSize));
+    return { key: this.#recordKey, expected: this.#saved?.revision, record };
+  }
+
+  /** Later turns build on a change from the moment that it is staged. */
+  #staged(next: Saved | undefined): void {
     this.#saved = next ?? this.#saved;
     this.#uncommitted.begin();
     this.host.working.begin();
-    return {
-      key: this.#recordKey,
-      expected,
-      record,
-      done: (outcome) => {
-        if (outcome === "conflict") this.#conflicted.push(delivery);
-        else this.#contention.won();
-        this.#uncommitted.end();
-        if (outcome === "conflict" || !this.#uncommitted.busy) this.wake();
-        this.host.working.end();
-      },
-    };
   }
 
   #read(): Promise<void> | undefined {

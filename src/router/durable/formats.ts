@@ -47,13 +47,14 @@ export interface StoredActor {
   readonly via?: { readonly claw: string; readonly jid: string } | undefined;
 }
 
+/** An actor's record up to its state, with the object left open. */
+export function writeFrame({ version, timers, usedAt, expiresAt, via }: Omit<StoredActor, "state">): string {
+  return JSON.stringify({ version, timers, usedAt, expiresAt, via }).slice(0, -1);
+}
+
 /** `state` is JSON already. */
-export function writeActor(
-  { version, timers, usedAt, expiresAt, via }: Omit<StoredActor, "state">,
-  state: string | undefined,
-): string {
-  const rest = JSON.stringify({ version, timers, usedAt, expiresAt, via });
-  return state === undefined ? rest : `${rest.slice(0, -1)},"state":${state}}`;
+export function writeActor(frame: string, state: string | undefined): string {
+  return state === undefined ? `${frame}}` : `${frame},"state":${state}}`;
 }
 
 /** An actor with a timer does not expire. */
@@ -115,10 +116,18 @@ export function writeDeadLetter(
   return JSON.stringify(letter);
 }
 
+const digits = (value: number, length: number): string => value.toString(36).padStart(length, "0");
+const LAST_DIGITS = Array.from({ length: 36 ** 2 }, (_, value) => digits(value, 2));
+
 /** Makes ids that no other session makes, and that sort in the order of their making. */
 export function idMaker(epoch: number): () => string {
   // The random part keeps ids new after a store is restored from a backup.
   const prefix = epoch.toString(36).padStart(6, "0") + randomBytes(5).toString("hex");
   let count = 0;
-  return () => prefix + (++count).toString(36).padStart(9, "0");
+  let head = prefix + digits(0, 7);
+  return () => {
+    const low = ++count % LAST_DIGITS.length;
+    if (low === 0) head = prefix + digits(count / LAST_DIGITS.length, 7);
+    return head + LAST_DIGITS[low];
+  };
 }

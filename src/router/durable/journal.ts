@@ -1,7 +1,8 @@
 import { MESSAGE_ID_HEADER } from "../../claw-kit/headers.js";
 import { Payload } from "../../claw-kit/payload.js";
 import { LinkError } from "../../contract/errors.js";
-import type { Change, Entry, EntryName } from "../../contract/store.js";
+import type { Change, Entry } from "../../contract/store.js";
+import { appended, NONE } from "../../support/lists.js";
 import { keyOf } from "../../support/strings.js";
 import { messageOf } from "../../support/thrown.js";
 import type { Delivery } from "../inbound/delivery.js";
@@ -11,6 +12,7 @@ import type { Outbox } from "../outbound/outbox.js";
 import type { Committer, Outcome } from "./committer.js";
 import { DEAD, ERRANDS, packetFrom, type StoredErrand, storedPacket, writeDeadLetter } from "./formats.js";
 import type { OwedSends } from "./owed-sends.js";
+import { type Author, type RecordChange, StagedTurn } from "./staged-turn.js";
 import type { StoreLink } from "./store-link.js";
 import type { StoredErrands } from "./stored-errands.js";
 import type { Transaction } from "./transaction.js";
@@ -27,12 +29,6 @@ export interface JournalParts {
   readonly errands: StoredErrands;
   readonly rememberFor: number;
   sendsOf(outbox: Outbox): OwedSends;
-}
-
-/** The part that an actor's record has in a change. */
-export interface Author extends Pick<Change, "key" | "expected" | "record"> {
-  /** Called when the commit has ended. After a conflict, the event is the actor's to run again. */
-  done(outcome: Outcome): void;
 }
 
 /** Writes turns to the store. Once one is committed, it lets its sends and tells go, and settles its event. */
@@ -52,43 +48,34 @@ export class Journal {
     return identity === undefined ? undefined : keyOf(origin.claw.name, identity);
   }
 
-  /** Throws, before it calls `authorOf`, if the turn cannot be written. */
-  commit(delivery: Delivery, transaction: Transaction, authorOf: () => Author): void {
+  /** Throws, with nothing staged, if the turn cannot be written. */
+  commit(delivery: Delivery, transaction: Transaction, author: Author, change: RecordChange): void {
     const { errands, sendsOf } = this.#parts;
-    const { sends, tells } = transaction;
-    const sendEntries = sends.map((send) =>
-      isResponse(send) ? undefined : sendsOf(send.outbox).entryFor(send, transaction.key),
-    );
-    const tellEntries = tells.map((tell) => errands.entryFor(tell));
-    const add = [...sendEntries.filter((entry) => entry !== undefined), ...tellEntries];
-    const remember = this.#memoryOf(delivery, sends);
-    const author = authorOf();
+    const { sends, tells, key } = transaction;
+    let add: readonly Entry[] = NONE;
+    for (const send of sends) if (!isResponse(send)) add = appended(add, sendsOf(send.outbox).entryFor(send, key));
+    for (const tell of tells) add = appended(add, errands.entryFor(tell));
+    const turn = new StagedTurn(delivery, author, change, this.#ended, add);
+    turn.remember = this.#memoryOf(delivery, sends);
+    turn.transaction = transaction;
     transaction.close();
-    this.#stage(delivery, author, add, remember, (outcome) => {
-      const certain = outcome === "committed";
-      if (certain || outcome === "uncertain") {
-        for (const [index, send] of sends.entries()) this.#release(delivery, send, sendEntries[index], certain);
-        transaction.end(true);
-        delivery.finish();
-        for (const entry of tellEntries) errands.committed(entry, certain);
-      } else transaction.end(false);
-    });
+    this.#stage(turn);
   }
 
   /** Fails an event once the store has confirmed that its handler saw the true state. An errand is dead-lettered. */
-  fail(delivery: Delivery, error: Error, author: Author): void {
+  fail(delivery: Delivery, error: Error, author: Author, change: RecordChange): void {
     const { event, attempt } = delivery;
     const value = "key" in event && writeDeadLetter(ERRANDS, storedErrand(event), messageOf(error), attempt);
-    const add = value ? [{ queue: DEAD, id: this.#parts.link.nextId(), value }] : [];
-    this.#stage(delivery, author, add, undefined, (outcome) => {
-      if (outcome === "committed" || outcome === "uncertain") delivery.fail(error);
-    });
+    const add = value ? [{ queue: DEAD, id: this.#parts.link.nextId(), value }] : NONE;
+    const turn = new StagedTurn(delivery, author, change, this.#ended, add);
+    turn.settle = () => delivery.fail(error);
+    this.#stage(turn);
   }
 
   /** Settles an event that needs no turn. With a `note`, it is a repeat, and a caller gets the first reply again. */
-  skip(delivery: Delivery, note: string | undefined, author: Author): void {
-    this.#stage(delivery, author, [], undefined, (outcome) => {
-      if (outcome !== "committed" && outcome !== "uncertain") return;
+  skip(delivery: Delivery, note: string | undefined, author: Author, change: RecordChange): void {
+    const turn = new StagedTurn(delivery, author, change, this.#ended, NONE);
+    turn.settle = () => {
       const { origin } = delivery;
       if (note !== undefined)
         origin?.claw.troubleLog.report("warn", "a repeat is skipped", "its identity was seen before", {
@@ -99,29 +86,41 @@ export class Journal {
         delivery.send(packetFrom(JSON.parse(note)), {}, origin);
       } else delivery.disownIq();
       delivery.finish();
-    });
+    };
+    this.#stage(turn);
   }
 
-  #stage(
-    delivery: Delivery,
-    author: Author,
-    add: readonly Entry[],
-    remember: Change["remember"][number] | undefined,
-    then: (outcome: Outcome) => void,
-  ): void {
-    const { committer, errands } = this.#parts;
-    const { key, expected, record } = author;
-    const remove = entryOf(delivery);
-    const done = (outcome: Outcome): void => {
-      const committed = outcome === "committed" || outcome === "uncertain";
-      if (committed && remove) errands.lane.removed(remove.id);
-      if (committed && record?.wakeAt !== undefined) errands.wakeAt(record.wakeAt);
-      then(outcome);
-      if (outcome === "given up") delivery.giveUp(new LinkError("the router has stopped"));
-      author.done(outcome);
-    };
-    delivery.origin?.packet.forgetViews();
-    committer.stage({ key, expected, record, remember, add, remove, done });
+  #stage(turn: StagedTurn): void {
+    turn.delivery.origin?.packet.forgetViews();
+    this.#parts.committer.stage(turn);
+  }
+
+  readonly #ended = (turn: StagedTurn, outcome: Outcome): void => {
+    const { errands } = this.#parts;
+    const { delivery, transaction, record, remove } = turn;
+    if (outcome === "committed" || outcome === "uncertain") {
+      if (remove) errands.lane.removed(remove.id);
+      if (record?.wakeAt !== undefined) errands.wakeAt(record.wakeAt);
+      if (transaction) this.#takeEffect(turn, transaction, outcome === "committed");
+      else turn.settle?.();
+    } else transaction?.end(false);
+    if (outcome === "given up") delivery.giveUp(new LinkError("the router has stopped"));
+    turn.author.commitEnded(delivery, outcome);
+  };
+
+  /** The turn's entries are those of its owed sends, in order, and then those of its tells. */
+  #takeEffect({ delivery, add }: StagedTurn, transaction: Transaction, certain: boolean): void {
+    const { errands, sendsOf } = this.#parts;
+    let next = 0;
+    for (const send of transaction.sends) {
+      if (isResponse(send)) {
+        send.letter.sender = delivery.beginSend();
+        post(send);
+      } else sendsOf(send.outbox).committed(add[next++] as Entry, send, certain);
+    }
+    transaction.end(true);
+    delivery.finish();
+    while (next < add.length) errands.committed(add[next++] as Entry, certain);
   }
 
   #memoryOf(delivery: Delivery, sends: readonly Addressed[]): Change["remember"][number] | undefined {
@@ -131,24 +130,11 @@ export class Journal {
     const note = reply && reply.size <= LARGEST_NOTE ? JSON.stringify(storedPacket(reply)) : "";
     return { identity, note, keepFor: delivery.origin ? this.#parts.rememberFor : TELLS_REMEMBERED_FOR };
   }
-
-  #release(delivery: Delivery, send: Addressed, entry: Entry | undefined, certain: boolean): void {
-    if (!entry) {
-      send.letter.sender = delivery.beginSend();
-      post(send);
-      return;
-    }
-    this.#parts.sendsOf(send.outbox).committed(entry, send, certain);
-  }
 }
 
 /** A reply to a caller who is waiting on the line, as over HTTP. No later process could send it, so it is not owed. */
 function isResponse({ letter, outbox: { claw } }: Addressed): boolean {
   return letter.inReplyTo?.returnAddress !== undefined && !claw.redelivers && !claw.transport.holdsClients;
-}
-
-function entryOf({ event }: Delivery): EntryName | undefined {
-  return "entry" in event && event.entry !== undefined ? { queue: ERRANDS, id: event.entry } : undefined;
 }
 
 function storedErrand(errand: Errand): StoredErrand {

@@ -4,6 +4,7 @@ import type { Committer } from "./committer.js";
 import type { StoreLink } from "./store-link.js";
 
 const PAGE = 250;
+const DONE = -1;
 
 /**
  * Works off one of the store's queues, in order, with a bounded number of entries in memory. While it keeps up,
@@ -15,7 +16,7 @@ export class Lane {
   readonly #committer: Committer;
   readonly #start: (entry: Entry) => void;
   readonly #gauge: Gauge;
-  /** The size of each entry that is being worked on, by its id. */
+  /** The size of each entry that is being worked on, by its id, or `DONE` while it waits for its removal. */
   readonly #active = new Map<string, number>();
   #behind = true;
   #cursor = "";
@@ -44,16 +45,20 @@ export class Lane {
 
   /** The entry's work is done, so it leaves the store. */
   remove(id: string): void {
-    this.#committer.remove(this.#queue, id, () => this.removed(id));
+    this.#committer.remove({ queue: this.#queue, id, done: this.removed });
+    const size = this.#active.get(id) ?? DONE;
+    if (size === DONE) return;
+    this.#active.set(id, DONE);
+    this.#free(size);
   }
 
   /** The entry has left the store. */
-  removed(id: string): void {
+  readonly removed = (id: string): void => {
     const size = this.#active.get(id);
     if (size === undefined) return;
     this.#active.delete(id);
-    if (this.#gauge.remove(size)) this.#catchUp();
-  }
+    if (size !== DONE) this.#free(size);
+  };
 
   /** The entry stays in the store, and nothing more is begun until `resume`. */
   putBack(id: string): void {
@@ -83,6 +88,10 @@ export class Lane {
     this.#cursor = id;
     this.#active.set(id, size);
     this.#gauge.add(size);
+  }
+
+  #free(size: number): void {
+    if (this.#gauge.remove(size)) this.#catchUp();
   }
 
   #catchUp(): void {

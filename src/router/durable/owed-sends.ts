@@ -1,6 +1,7 @@
 import { MESSAGE_ID_HEADER } from "../../claw-kit/headers.js";
 import { PermanentError } from "../../contract/errors.js";
 import type { Entry } from "../../contract/store.js";
+import { merged } from "../../support/objects.js";
 import { Recent } from "../../support/recent.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import type { Addressed } from "../outbound/dispatcher.js";
@@ -25,6 +26,25 @@ export interface OwedSendsParts {
   /** Returns the entry that tells an actor of a refusal, if the behaviour wants to hear of those. */
   errandFor(refusal: StoredErrand): Entry | undefined;
   errandCommitted(entry: Entry, certain: boolean): void;
+}
+
+type Ended = (entry: Entry, error: Error | undefined) => void;
+
+class EntrySender implements Sender {
+  readonly awaited = true;
+  readonly durable = true;
+  readonly feeder = undefined;
+  readonly #entry: Entry;
+  readonly #ended: Ended;
+
+  constructor(entry: Entry, ended: Ended) {
+    this.#entry = entry;
+    this.#ended = ended;
+  }
+
+  sendEnded(error?: Error): void {
+    this.#ended(this.#entry, error);
+  }
 }
 
 /** The committed sends for one claw. Each stays in the store until the claw has confirmed or refused it. */
@@ -60,7 +80,8 @@ export class OwedSends {
 
   committed(entry: Entry, { letter, answers }: Addressed, certain: boolean): void {
     // If the claw refuses the answer to an iq, the iq sends an error in its place.
-    letter.sender = answers?.answer(this.#senderFor(entry)) ?? this.#senderFor(entry);
+    const sender = this.#senderFor(entry);
+    letter.sender = answers ? answers.answer(sender) : sender;
     if (this.lane.admits(entry, certain)) this.#send(entry, letter);
     else if (answers) this.#answerSenders.set(entry.id, letter.sender, entry.value.length);
   }
@@ -87,15 +108,15 @@ export class OwedSends {
 
   #send(entry: Entry, letter: Letter): void {
     letter.awaited = true;
-    letter.headers = { ...letter.headers, [MESSAGE_ID_HEADER]: entry.id };
+    letter.headers = merged(letter.headers, { [MESSAGE_ID_HEADER]: entry.id });
     this.#outbox.add(letter);
   }
 
   #senderFor(entry: Entry): Sender {
-    return { awaited: true, durable: true, feeder: undefined, sendEnded: (error) => this.#ended(entry, error) };
+    return new EntrySender(entry, this.#ended);
   }
 
-  #ended(entry: Entry, error: Error | undefined): void {
+  readonly #ended: Ended = (entry, error) => {
     if (!error) this.lane.remove(entry.id);
     else if (error instanceof PermanentError) this.#refuse(entry, error);
     else {
@@ -107,7 +128,7 @@ export class OwedSends {
         this.lane.resume();
       });
     }
-  }
+  };
 
   #refuse(entry: Entry, error: Error): void {
     const { link, committer, errandFor, errandCommitted } = this.#parts;

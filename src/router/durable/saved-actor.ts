@@ -6,7 +6,7 @@ import { messageOf } from "../../support/thrown.js";
 import { isThenable } from "../../support/timing.js";
 import type { Timer } from "../inbound/errand.js";
 import { causedByStall } from "../outbound/stall.js";
-import { type StoredActor, wakeAtOf, writeActor } from "./formats.js";
+import { type StoredActor, wakeAtOf, writeActor, writeFrame } from "./formats.js";
 
 /** How long events wait before an actor whose state cannot be used is read again. */
 const TRY_AGAIN_AFTER = 10_000;
@@ -23,8 +23,8 @@ export const NOT_SAVED: Saved = { revision: undefined, version: 0, state: undefi
 
 export function savedFrom(record: StoredRecord | undefined): Saved {
   if (!record) return NOT_SAVED;
-  const { state, ...rest } = JSON.parse(record.value) as StoredActor;
-  return { ...rest, revision: record.revision, state: JSON.stringify(state) };
+  const { version, state, timers, usedAt, expiresAt, via } = JSON.parse(record.value) as StoredActor;
+  return { revision: record.revision, version, state: JSON.stringify(state), timers, usedAt, expiresAt, via };
 }
 
 export interface DurableSettings extends Pick<Durable, "migrate"> {
@@ -43,14 +43,27 @@ export function hasExpired(saved: Saved, settings: DurableSettings, now: number)
   return saved.timers.length === 0 && (expiryOf(saved, settings) ?? Number.POSITIVE_INFINITY) <= now;
 }
 
-/** Throws a `PermanentError` past `maxSize`. */
-export function recordOf(saved: Saved, maxSize: number): StoredRecord {
-  const value = writeActor(saved, saved.state);
-  if (value.length * 3 > maxSize && Buffer.byteLength(value) > maxSize)
-    throw new PermanentError(
-      `the state and the timers take more than ${maxSize} bytes; keep less, or raise "maxStateSize"`,
-    );
-  return { revision: saved.revision as string, value, wakeAt: wakeAtOf(saved) };
+/** Writes one actor's records. Most turns change only the state, so the text of the rest is kept. */
+export class RecordWriter {
+  #last: Saved | undefined;
+  #frame = "";
+
+  /** Throws a `PermanentError` past `maxSize`. */
+  write(saved: Saved, maxSize: number): StoredRecord {
+    if (!this.#last || !differOnlyInState(this.#last, saved)) this.#frame = writeFrame(saved);
+    this.#last = saved;
+    const value = writeActor(this.#frame, saved.state);
+    if (value.length * 3 > maxSize && Buffer.byteLength(value) > maxSize)
+      throw new PermanentError(
+        `the state and the timers take more than ${maxSize} bytes; keep less, or raise "maxStateSize"`,
+      );
+    return { revision: saved.revision as string, value, wakeAt: wakeAtOf(saved) };
+  }
+}
+
+function differOnlyInState(a: Saved, b: Saved): boolean {
+  const sameTimes = a.usedAt === b.usedAt && a.expiresAt === b.expiresAt;
+  return sameTimes && a.version === b.version && a.timers === b.timers && a.via === b.via;
 }
 
 export function parseState(json: string | undefined): unknown {

@@ -4,12 +4,14 @@ import { MemoryActor } from "../actors/memory-actor.js";
 import type { Delivery } from "../inbound/delivery.js";
 import type { Outcome } from "./committer.js";
 import type { DurableParts } from "./durable-actor.js";
-import type { Author } from "./journal.js";
 import { Repeats } from "./repeats.js";
+import type { Author, RecordChange } from "./staged-turn.js";
 import { Transaction } from "./transaction.js";
 
+const NO_RECORD: RecordChange = { key: undefined, expected: undefined, record: undefined };
+
 /** An actor whose sends are stored, and whose state, timers and tells are not. Rules with a store run on it. */
-export class SpoolingActor extends MemoryActor {
+export class SpoolingActor extends MemoryActor implements Author {
   readonly #parts: DurableParts;
   readonly #repeats: Repeats;
   #transaction: Transaction | undefined;
@@ -25,6 +27,11 @@ export class SpoolingActor extends MemoryActor {
     super.post(delivery);
   }
 
+  /** With no record to depend on, a conflict can only mean that the message is a repeat. */
+  commitEnded(delivery: Delivery, outcome: Outcome): void {
+    if (outcome === "conflict") this.#parts.post(delivery);
+  }
+
   protected override prepare(next: Delivery | undefined): Promise<unknown> | undefined {
     return next && this.#repeats.prepare(next);
   }
@@ -32,7 +39,7 @@ export class SpoolingActor extends MemoryActor {
   protected override skips(delivery: Delivery): boolean {
     const note = this.#repeats.noteOf(delivery);
     if (note === undefined) return super.skips(delivery);
-    this.#parts.journal.skip(delivery, note, this.#author(delivery));
+    this.#parts.journal.skip(delivery, note, this, NO_RECORD);
     return true;
   }
 
@@ -56,17 +63,13 @@ export class SpoolingActor extends MemoryActor {
       super.commit(delivery, effects, next);
       return;
     }
-    this.#parts.journal.commit(delivery, transaction, () => this.#author(delivery));
+    this.#parts.journal.commit(delivery, transaction, this, NO_RECORD);
     this.keep(next);
+    delivery.leaveMailbox();
   }
 
   protected override rollBack(effects: Effects): void {
     super.rollBack(effects);
     this.#transaction?.end(false);
-  }
-
-  /** With no record to depend on, a conflict can only mean that the message is a repeat. */
-  #author(delivery: Delivery): Author {
-    return { done: (outcome: Outcome) => void (outcome === "conflict" && this.#parts.post(delivery)) };
   }
 }

@@ -1,5 +1,6 @@
 import type { Sendable, SendOptions } from "../../contract/behaviour.js";
 import { PermanentError } from "../../contract/errors.js";
+import { appended, NONE } from "../../support/lists.js";
 import { strictJson } from "../../support/strict-json.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import type { Effects } from "../actors/effects.js";
@@ -17,9 +18,9 @@ export interface TransactionParts {
 
 /** Collects what one turn of a durable actor asks for. Nothing of it happens before the turn is committed. */
 export class Transaction implements Effects {
-  readonly sends: Addressed[] = [];
+  sends: readonly Addressed[] = NONE;
   /** As they are stored. */
-  readonly tells: string[] = [];
+  tells: readonly string[] = NONE;
   /** The earliest first. The list is replaced, never changed. */
   timers: readonly Timer[];
   forgets = false;
@@ -46,7 +47,7 @@ export class Transaction implements Effects {
       const addressed = this.#parts.dispatcher.address(data, delivery.traced(options), delivery, delivery, replyTo);
       const { answers } = addressed ?? {};
       if (answers) answers.promised = true;
-      if (addressed) this.sends.push(addressed);
+      if (addressed) this.sends = appended(this.sends, addressed);
     } catch (error) {
       this.failure ??= toError(error);
     }
@@ -68,7 +69,7 @@ export class Transaction implements Effects {
   /** A tell that comes after the handler has returned is a transaction of its own. */
   tell(key: string | undefined, data: unknown): void {
     const errand = writeTell(key, data, this.key);
-    if (this.#stage === "open") this.tells.push(errand);
+    if (this.#stage === "open") this.tells = appended(this.tells, errand);
     else this.#whenCommitted(() => this.#parts.tellLater(errand));
   }
 
@@ -85,8 +86,8 @@ export class Transaction implements Effects {
   end(committed: boolean): void {
     this.#stage = committed ? "committed" : "discarded";
     for (const { answers } of this.sends) if (answers) answers.promised = false;
-    this.sends.length = this.tells.length = 0;
-    if (committed) for (const action of this.#afterCommit ?? []) action();
+    this.sends = this.tells = NONE;
+    if (committed && this.#afterCommit) for (const action of this.#afterCommit) action();
     this.#afterCommit = undefined;
   }
 

@@ -6,6 +6,7 @@ import { isAnswer, mayBounce } from "../../stanza/head.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
 import type { Gauge } from "../../support/gauge.js";
 import type { Logger } from "../../support/log.js";
+import { merged } from "../../support/objects.js";
 import { messageOf, toError } from "../../support/thrown.js";
 import { type Deferred, deferred } from "../../support/timing.js";
 import type { Workload } from "../../support/workload.js";
@@ -154,7 +155,7 @@ export class Delivery implements Counted, Handling, Sender {
 
   traced(options: SendOptions): SendOptions {
     const carried = this.trace?.headers;
-    return carried ? { ...options, headers: { ...carried, ...options.headers } } : options;
+    return carried ? merged(options, { headers: merged(carried, options.headers) }) : options;
   }
 
   /** Returns the sender for one more send. The event waits for that send, unless it is settled already. */
@@ -183,6 +184,11 @@ export class Delivery implements Counted, Handling, Sender {
   lostSend(error: Error): void {
     reportLostSend(this.#parts, this, error);
     if (this.#stage === "settled" && this.#succeeded) this.owed?.refuse(answerTo(error));
+  }
+
+  /** Its turn waits for a commit, where it is counted from now on. */
+  leaveMailbox(): void {
+    this.feeder?.finished(this);
   }
 
   /** The handler has returned. */
@@ -227,7 +233,7 @@ export class Delivery implements Counted, Handling, Sender {
 
   #conclude(): void {
     if (this.#stage !== "handled") return;
-    if (this.#unconfirmed === 0) for (const check of this.#unnoticed ?? []) this.#failure ??= check();
+    if (this.#unconfirmed === 0 && this.#unnoticed) for (const check of this.#unnoticed) this.#failure ??= check();
     const failure = this.#failure;
     if (!failure) {
       if (this.#unconfirmed === 0) this.#acknowledge();

@@ -3,6 +3,7 @@ import type { Sendable, SendOptions } from "../../contract/behaviour.js";
 import { PermanentError, SetupError, TimeoutError } from "../../contract/errors.js";
 import { isAnswer } from "../../stanza/head.js";
 import { normaliseJid } from "../../stanza/jid.js";
+import { merged } from "../../support/objects.js";
 import { messageOf } from "../../support/thrown.js";
 import { isElement } from "../../xml/element.js";
 import type { ReturnPath } from "../inbound/origin.js";
@@ -116,7 +117,7 @@ export class Dispatcher {
         path ? this.#outboxNamed(path.claw.name) : named,
         path,
       );
-      return { ...addressed, answers: answer.open };
+      return merged(addressed, { answers: answer.open });
     } catch (cause) {
       const error = new PermanentError(`cannot send this: ${messageOf(cause)}`, { cause });
       throw cause instanceof SetupError ? error : asRefusal(error);
@@ -133,7 +134,7 @@ export class Dispatcher {
   ): Addressed {
     const inReplyTo = path && { id: path.id, returnAddress: path.returnAddress };
     let routed =
-      path && given.head?.to === undefined && options.to === undefined ? { ...options, to: path.jid } : options;
+      path && given.head?.to === undefined && options.to === undefined ? merged(options, { to: path.jid }) : options;
     const addressee = routed.to?.toString() ?? given.head?.to;
     const far = this.#parts.routes.sharing && this.#elsewhere(addressee, chosen, options);
     const outbox = far ? this.#outboxNamed(RELAY) : (chosen ?? this.#outboxFor(addressee));
