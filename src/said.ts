@@ -27,7 +27,7 @@ export function said(event: RouterEvent): Said | undefined {
   const stanza = event.packet.xml;
   if (stanza?.name !== "message") return undefined;
   const { type } = stanza.attrs;
-  const text = stanza.getChildText("body");
+  const text = bodyOf(stanza);
   if (!text || type === "error" || type === "headline") return undefined;
 
   const from: string | undefined = event.via.jid ?? stanza.attrs.from;
@@ -36,6 +36,12 @@ export function said(event: RouterEvent): Said | undefined {
   const room = bareOf(occupant);
   if (room === occupant || isHistory(stanza)) return undefined;
   return { text, from, room, nick: occupant.slice(room.length + 1), type };
+}
+
+/** Like `getChildText`, which makes a list of all matches and searches every name for a prefix. */
+function bodyOf(stanza: Element): string | null {
+  const [first] = stanza.children;
+  return typeof first === "object" && first.name === "body" ? first.getText() : stanza.getChildText("body");
 }
 
 /** An invitation and its like come from the room itself. A private message comes from an occupant. */

@@ -10,7 +10,9 @@ function isContentNamespace(uri: unknown): boolean {
 }
 
 function namesContentNamespace(element: Element): boolean {
-  return isContentNamespace(element.name.includes(":") ? element.getNS() : element.attrs.xmlns);
+  const { name } = element;
+  const prefixed = name !== "body" && !isStanzaKind(name) && name.includes(":");
+  return isContentNamespace(prefixed ? element.getNS() : element.attrs.xmlns);
 }
 
 export function isNeutral(stanza: Element): boolean {

@@ -1,4 +1,5 @@
 import { Element } from "ltx";
+import { appended } from "../support/lists.js";
 import { isBlank } from "./chars.js";
 import { quote, XmlError } from "./error.js";
 
@@ -35,11 +36,17 @@ export function xml(name: string, attrs?: Attributes | null, ...children: Child[
 function append(parent: Element, children: readonly Child[]): void {
   for (const child of children) {
     if (typeof child === "string") {
-      if (child !== "") parent.children.push(child);
-    } else if (typeof child === "number") parent.children.push(String(child));
+      if (child !== "") addChild(parent, child);
+    } else if (typeof child === "number") addChild(parent, String(child));
     else if (Array.isArray(child)) append(parent, child);
-    else if (child) parent.cnode(child as Element);
+    else if (child) addChild(parent, child as Element);
   }
+}
+
+/** Only for an element that is being built, since it may get a new list of children. */
+export function addChild(parent: Element, child: Element | string): void {
+  parent.children = appended(parent.children, child);
+  if (typeof child === "object") child.parent = parent;
 }
 
 /** Plain assignment would drop an attribute named `__proto__`. A store by a fixed name is faster than one by a key. */
@@ -48,6 +55,8 @@ export function setAttr({ attrs }: Element, name: string, value: string): void {
   else if (name === "from") attrs.from = value;
   else if (name === "id") attrs.id = value;
   else if (name === "type") attrs.type = value;
+  else if (name === "xmlns") attrs.xmlns = value;
+  else if (name === "xml:lang") attrs["xml:lang"] = value;
   else if (name !== "__proto__") attrs[name] = value;
   else Object.defineProperty(attrs, name, { value, enumerable: true, writable: true, configurable: true });
 }

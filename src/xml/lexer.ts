@@ -1,17 +1,5 @@
 import { intern } from "../support/strings.js";
-import {
-  AMPERSAND,
-  APOSTROPHE,
-  CLOSE_BRACKET,
-  checkName,
-  EQUALS,
-  GT,
-  isSpace,
-  LT,
-  QUOTE,
-  SLASH,
-  SPACE,
-} from "./chars.js";
+import { AMPERSAND, APOSTROPHE, checkName, EQUALS, GT, isSpace, LT, QUOTE, SLASH, SPACE } from "./chars.js";
 import { Element, setAttr } from "./element.js";
 import { quote, XmlError } from "./error.js";
 import { isReservedNamespace, needsNamespaceCheck } from "./namespaces.js";
@@ -24,8 +12,16 @@ const NAME_BYTES = Uint8Array.from({ length: 256 }, (_, byte) =>
   byte > 0x7f || /[\w.:-]/.test(String.fromCharCode(byte)) ? 1 : 0,
 );
 
+/** 1 for the bytes that stand for themselves in text and in values alike. */
+const PLAIN_BYTES = Uint8Array.from({ length: 256 }, (_, byte) =>
+  byte >= SPACE && byte <= 0x7f && !`<&]"'`.includes(String.fromCharCode(byte)) ? 1 : 0,
+);
+
 /** Valid ASCII names seen lately, by hash. A hit saves checking the name and interning it as a key. */
 const knownNames: string[] = new Array(1024).fill("");
+const LONGEST_KNOWN = 32;
+/** The same names as bytes, which compare faster than a string's characters. */
+const knownBytes = new Uint8Array(knownNames.length * LONGEST_KNOWN);
 
 /**
  * Reads one token at a time from a buffer. A method that runs out of bytes returns `undefined` or
@@ -61,13 +57,13 @@ export class Lexer {
   text(): string | undefined {
     const { bytes, position: start } = this;
     let plain = true;
-    for (let at = start; at < bytes.length; at++) {
+    for (let at = skipPlain(bytes, start); at < bytes.length; at = skipPlain(bytes, at + 1)) {
       const byte = bytes[at] as number;
       if (byte === LT) {
         this.position = at;
         return plain ? this.#ascii(start, at) : decodeText(bytes, start, at);
       }
-      if (byte < SPACE || byte > 0x7f || byte === AMPERSAND || byte === CLOSE_BRACKET) plain = false;
+      if (byte !== QUOTE && byte !== APOSTROPHE) plain = false;
     }
     return undefined;
   }
@@ -131,8 +127,11 @@ export class Lexer {
   #attribute(element: Element): boolean {
     const name = this.#name();
     if (name === undefined) return false;
-    this.skipSpace();
-    if (!this.#expect(EQUALS, element.name)) return false;
+    if (this.bytes[this.position] === EQUALS) this.position++;
+    else {
+      this.skipSpace();
+      if (!this.#expect(EQUALS, element.name)) return false;
+    }
     this.skipSpace();
     const value = this.#value(element.name);
     if (value === undefined) return false;
@@ -154,7 +153,7 @@ export class Lexer {
     if (delimiter !== QUOTE && delimiter !== APOSTROPHE) throw this.#unexpected(tag);
     const start = this.position + 1;
     let plain = true;
-    for (let at = start; at < bytes.length; at++) {
+    for (let at = skipPlain(bytes, start); at < bytes.length; at = skipPlain(bytes, at + 1)) {
       const byte = bytes[at] as number;
       if (byte === delimiter) {
         this.position = at + 1;
@@ -168,9 +167,10 @@ export class Lexer {
 
   #name(): string | undefined {
     const { bytes, position: start } = this;
+    const { length } = bytes;
     let hash = 0;
     let end = start;
-    for (; end < bytes.length; end++) {
+    for (; end < length; end++) {
       const byte = bytes[end] as number;
       if (NAME_BYTES[byte] === 0) break;
       hash = (Math.imul(hash, 31) + byte) | 0;
@@ -180,13 +180,20 @@ export class Lexer {
 
     const slot = hash & (knownNames.length - 1);
     const known = knownNames[slot] as string;
-    if (end > start && spells(bytes, start, end, known)) return known;
+    if (end > start && known.length === end - start && isKnownAt(slot, bytes, start, end)) return known;
+    return this.#newName(slot, start, end);
+  }
 
+  #newName(slot: number, start: number, end: number): string {
+    const { bytes } = this;
     if (end === start) throw new XmlError('a name is missing in a tag; in text, write "<" as "&lt;"');
     const name = decodeCharacters(bytes, start, end);
     checkName(name);
     if (needsNamespaceCheck(name)) this.prefixed = true;
-    else if (name.length === end - start && name.length < 64) knownNames[slot] = intern(name);
+    else if (name.length === end - start && name.length <= LONGEST_KNOWN) {
+      knownNames[slot] = intern(name);
+      bytes.copy(knownBytes, slot * LONGEST_KNOWN, start, end);
+    }
     return name;
   }
 
@@ -203,8 +210,15 @@ export class Lexer {
   }
 }
 
-function spells(bytes: Buffer, start: number, end: number, name: string): boolean {
-  if (name.length !== end - start) return false;
-  for (let at = start; at < end; at++) if (bytes[at] !== name.charCodeAt(at - start)) return false;
+function skipPlain(bytes: Buffer, start: number): number {
+  const { length } = bytes;
+  let at = start;
+  while (at < length && PLAIN_BYTES[bytes[at] as number] === 1) at++;
+  return at;
+}
+
+function isKnownAt(slot: number, bytes: Buffer, start: number, end: number): boolean {
+  const offset = slot * LONGEST_KNOWN - start;
+  for (let at = start; at < end; at++) if (bytes[at] !== knownBytes[offset + at]) return false;
   return true;
 }

@@ -1,5 +1,5 @@
 import { BANG, checkName, LT, QUESTION, SLASH } from "./chars.js";
-import { Element } from "./element.js";
+import { addChild, Element } from "./element.js";
 import { XmlError } from "./error.js";
 import { Lexer } from "./lexer.js";
 import { DEFAULT_LIMITS, type XmlLimits } from "./limits.js";
@@ -164,10 +164,11 @@ export class StreamParser {
 
   #addText(text: string | undefined): boolean {
     if (!text) return text !== undefined;
-    const { children } = this.#current as Element;
+    const parent = this.#current as Element;
+    const { children } = parent;
     const last = children.length - 1;
     if (last >= 0 && typeof children[last] === "string") children[last] += text;
-    else children.push(text);
+    else addChild(parent, text);
     return true;
   }
 
@@ -176,10 +177,8 @@ export class StreamParser {
     const element = lexer.startTag();
     if (element === undefined) return false;
     const parent = this.#current;
-    if (parent) {
-      element.parent = parent;
-      parent.children.push(element);
-    } else if (element.name === this.#header?.name) throw new XmlError("the stream is restarted unasked");
+    if (parent) addChild(parent, element);
+    else if (element.name === this.#header?.name) throw new XmlError("the stream is restarted unasked");
     else this.#selfContained = true;
     if (lexer.prefixed) checkNamespaces(element, (prefix) => this.#inherit(prefix, element));
 

@@ -42,8 +42,6 @@ export function outboundMarkup(packet: Payload, addressing: Addressing, maxSize:
 function readdressed(packet: Payload, head: StanzaHead, addressing: Addressing): string | Buffer {
   const markup = packet.markup as string | Buffer;
   const { id, from, to } = addressing;
-  const replaces = (wanted?: string, has?: string): boolean =>
-    wanted !== undefined && has !== undefined && wanted !== has;
   try {
     if (replaces(id, head.id) || replaces(from, head.from) || replaces(to, head.to)) {
       return writeXml(withAttrs(packet.xml as Element, addressing));
@@ -53,6 +51,10 @@ function readdressed(packet: Payload, head: StanzaHead, addressing: Addressing):
   } catch (cause) {
     throw new PermanentError(`the stanza cannot be addressed: ${(cause as Error).message}`, { cause });
   }
+}
+
+function replaces(wanted: string | undefined, has: string | undefined): boolean {
+  return wanted !== undefined && has !== undefined && wanted !== has;
 }
 
 function missing(name: string, wanted: string | undefined, has: string | undefined): string {

@@ -18,10 +18,10 @@ export class TcpWire implements Wire {
   readonly #events: WireEvents;
   readonly #limits: XmlLimits;
   #parser: StreamParser | undefined;
-  /** What is to be written: `#buffers`, then `#text`. */
-  #buffers: Buffer[] = [];
-  #text = "";
-  #batchLength = 0;
+  /** The batch is the part from `#start` to `#end`. What lies before it is the socket's until it is sent. */
+  #pool = Buffer.alloc(0);
+  #start = 0;
+  #end = 0;
   readonly #flushSoon = oncePerTick(() => this.#flush());
 
   constructor(socket: Socket, events: WireEvents, limits: XmlLimits) {
@@ -51,14 +51,22 @@ export class TcpWire implements Wire {
   }
 
   write(markup: string | Buffer): void {
-    if (typeof markup === "string") this.#text += markup;
-    else {
-      this.#sealText();
-      this.#buffers.push(markup);
+    const most = typeof markup === "string" ? markup.length * 3 : markup.length;
+    if (this.#end + most > this.#pool.length) {
+      this.#flush();
+      if (most > LARGEST_BATCH) {
+        this.#send(markup);
+        return;
+      }
+      this.#pool = Buffer.allocUnsafeSlow(LARGEST_BATCH);
+      this.#start = this.#end = 0;
     }
-    this.#batchLength += markup.length;
-    if (this.#batchLength >= LARGEST_BATCH) this.#flush();
-    else this.#flushSoon();
+    if (typeof markup === "string") this.#end += this.#pool.write(markup, this.#end);
+    else {
+      this.#pool.set(markup, this.#end);
+      this.#end += most;
+    }
+    this.#flushSoon();
   }
 
   nudge(): void {
@@ -98,20 +106,15 @@ export class TcpWire implements Wire {
     }
   }
 
-  #sealText(): void {
-    if (this.#text !== "") this.#buffers.push(Buffer.from(this.#text));
-    this.#text = "";
+  #flush(): void {
+    const start = this.#start;
+    this.#start = this.#end;
+    if (start < this.#end) this.#send(this.#pool.subarray(start, this.#end));
   }
 
-  #flush(): void {
-    if (this.#batchLength === 0) return;
-    if (this.#buffers.length > 0) this.#sealText();
-    const batch = this.#text || Buffer.concat(this.#buffers);
-    this.#buffers = [];
-    this.#text = "";
-    this.#batchLength = 0;
+  #send(data: string | Buffer): void {
     if (!this.socket.writable) return;
-    this.socket.write(batch);
+    this.socket.write(data);
     if (this.socket.writableLength > CONGESTED_ABOVE) this.#events.congested(true);
   }
 }

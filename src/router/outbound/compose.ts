@@ -29,7 +29,7 @@ export function composeReply(data: Sendable, { head, jid, claw }: ReturnPath): P
   if (payload && (claw.format === "raw" || !payload.xml)) return payload;
 
   let stanza = payload?.xml ?? (data as Element);
-  if (!isStanzaKind(stanza.getName())) {
+  if (!isStanzaKind(stanza.name) && !isStanzaKind(stanza.getName())) {
     if (!isRequest(head)) return payload ?? Payload.written(stanza);
     const result = new Element("iq");
     result.children = [stanza];
