@@ -24,6 +24,8 @@ export const ID_HEADER = "x-correlation-id";
 
 export const IDEMPOTENCY_HEADER = "idempotency-key";
 
+const SIGNS_OF_A_SENDER = ["from", "\\u", "\0"].map((sign) => Buffer.from(sign));
+
 export interface Posted extends Incoming {
   readonly payload: Payload;
 }
@@ -47,7 +49,7 @@ export async function readPosted(
 
   let payload = decode(converted || body, format, contentType, limits);
   const claimed = format === "raw" ? senderIn(payload, caller) : payload.head?.from;
-  const jid = caller.actingAs(claimed ?? url.searchParams.get("jid") ?? undefined);
+  const jid = caller.actingAs(claimed ?? (url.search === "" ? undefined : (url.searchParams.get("jid") ?? undefined)));
   if (jid !== undefined && payload.head && payload.head.from === undefined) {
     payload = Payload.written(withAttrs(payload.xml as Element, { from: jid })).as(payload.format);
   }
@@ -73,7 +75,7 @@ function decode(body: Buffer, format: Format, contentType: string | undefined, l
 /** Raw bytes become a stanza when they are sent on to XMPP, so a `from` in them counts too. */
 function senderIn(raw: Payload, caller: Caller): string | undefined {
   // A failed parse is slow. The name can hide only behind an escape, or in UTF-16.
-  if (!["from", "\\u", "\0"].some((sign) => raw.bytes.includes(sign))) return undefined;
+  if (!SIGNS_OF_A_SENDER.some((sign) => raw.bytes.includes(sign))) return undefined;
   try {
     const from = raw.as("xml").head?.from;
     // In other JSON, `from` may be a name or a mail header.

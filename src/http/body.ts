@@ -23,7 +23,7 @@ export function readBody(request: IncomingMessage, limit: number): Promise<Buffe
     });
     request.on("error", cut).on("end", () => {
       if (size > limit) return;
-      const body = Buffer.concat(chunks);
+      const body = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
       resolve(coding === undefined ? body : decompress(body, coding, limit));
     });
   });

@@ -14,23 +14,34 @@ const SECRET = /^(?:authorization|proxy-authorization|cookie|set-cookie)$/;
 
 /** A message's headers for HTTP, with values in UTF-8. Throws a `PermanentError` for one that would break the framing. */
 export function toHttpHeaders(headers: MessageHeaders | undefined): HttpHeaders {
+  if (!headers) return {};
   const entries = sentHeaders(headers).map(([name, value]) => {
     // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[\0-\x08\n-\x1f\x7f]/.test(String(value))) {
       throw new PermanentError(`HTTP cannot carry the header ${quote(name)}; check its name, and remove line breaks`);
     }
-    return [name.toLowerCase(), mapValue(value, (text) => Buffer.from(text).toString("latin1"))] as const;
+    return [name.toLowerCase(), mapValue(value, asBytes)] as const;
   });
   return Object.fromEntries(entries.filter(([name]) => !OF_THE_HOP.test(name)));
 }
 
 /** What a behaviour sees of HTTP headers: no credentials. */
 export function fromHttpHeaders(headers: Readonly<Record<string, string | string[] | undefined>>): HttpHeaders {
-  return Object.fromEntries(
-    Object.entries(headers)
-      .filter(([name]) => !SECRET.test(name) && !OF_THE_HOP.test(name))
-      .map(([name, value = ""]) => [name, mapValue(value, (text) => Buffer.from(text, "latin1").toString())]),
-  );
+  const entries: [string, string | string[]][] = [];
+  for (const name of Object.keys(headers))
+    if (!OF_THE_HOP.test(name) && !SECRET.test(name)) entries.push([name, mapValue(headers[name] ?? "", asUtf8)]);
+  return Object.fromEntries(entries);
+}
+
+const NOT_ASCII = /[\x80-\uffff]/;
+
+/** Node gives and takes a header's bytes as Latin-1. */
+function asUtf8(bytes: string): string {
+  return NOT_ASCII.test(bytes) ? Buffer.from(bytes, "latin1").toString() : bytes;
+}
+
+function asBytes(text: string): string {
+  return NOT_ASCII.test(text) ? Buffer.from(text).toString("latin1") : text;
 }
 
 function mapValue(value: string | readonly string[], change: (text: string) => string): string | string[] {

@@ -1,6 +1,8 @@
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Logger } from "../support/log.js";
 
+const JOINED_UP_TO = 1024;
+
 /** A refusal, which the listener sends as plain text. */
 export class HttpError extends Error {
   override readonly name = "HttpError";
@@ -26,15 +28,18 @@ export function respond(
   headers: OutgoingHttpHeaders = {},
 ): void {
   if (response.headersSent) return;
-  response.writeHead(status, {
-    ...(body.length > 0 && { "content-type": "text/plain; charset=utf-8" }),
+  const all: OutgoingHttpHeaders = {
     "cache-control": "no-store",
     "x-content-type-options": "nosniff",
     "content-security-policy": "sandbox; default-src 'none'",
-    ...headers,
-    ...(status !== 204 && { "content-length": Buffer.byteLength(body) }),
-  });
-  response.end(body);
+  };
+  if (body.length > 0) all["content-type"] = "text/plain; charset=utf-8";
+  Object.assign(all, headers);
+  if (status !== 204) all["content-length"] = Buffer.byteLength(body);
+  response.writeHead(status, all);
+  // Node joins text to the head, where bytes would be a second write.
+  if (typeof body === "string" || body.length > JOINED_UP_TO) response.end(body);
+  else response.end(body.toString("latin1"), "latin1");
 }
 
 export function respondJson(response: ServerResponse, status: number, value: unknown): void {

@@ -71,6 +71,7 @@ export class Exchange implements Receipt {
   #respond(status: number): void {
     if (!this.#reply) return;
     const { packet, headers } = this.#reply;
-    respond(this.#response, status, packet.bytes, { ...headers, "content-type": contentTypeFor(packet, headers) });
+    headers["content-type"] = contentTypeFor(packet, headers);
+    respond(this.#response, status, packet.bytes, headers);
   }
 }

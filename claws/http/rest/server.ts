@@ -21,6 +21,9 @@ export class RestServer {
   readonly #options: ResolvedRestOptions;
   readonly #callers: Tokens<Caller>;
   readonly #open = new Map<string, Exchange>();
+  /** Keeps its return addresses apart from those of every other server, past or present. */
+  readonly #name = randomUUID();
+  #requests = 0;
 
   constructor(host: ClawHost, options: ResolvedRestOptions) {
     this.#host = host;
@@ -35,13 +38,13 @@ export class RestServer {
     if (request.method !== "POST") throw new HttpError(405, "POST a message here", { allow: "POST" });
     await this.entrance.enter(response);
     const posted = await readPosted(request, url, caller, this.#options, this.#host.limits);
-    const returnAddress = randomUUID();
-    if (!response.closed) {
-      const exchange = new Exchange(posted, response, timeout);
-      this.#open.set(returnAddress, exchange);
+    const returnAddress = `${this.#name}.${++this.#requests}`;
+    const receipt = response.closed ? undefined : new Exchange(posted, response, timeout);
+    if (receipt) {
+      this.#open.set(returnAddress, receipt);
       response.on("close", () => this.#open.delete(returnAddress));
     }
-    this.#host.receive({ ...posted, returnAddress, receipt: this.#open.get(returnAddress) });
+    this.#host.receive({ returnAddress, receipt, ...posted });
   }
 
   canReply(message: Outgoing): boolean {
