@@ -6,6 +6,7 @@ import { toError } from "../../src/support/thrown.js";
 import { type ConfigFlags, enterConfig, withConfigFlags } from "../config/flags.js";
 import { EXIT } from "../exit.js";
 import { createLogger, type LogFlags, withLogFlags } from "../logger.js";
+import { tuneGarbageCollector } from "../tuning.js";
 import { watchBehaviour } from "../watch.js";
 
 export function runCommand(program: Command): void {
@@ -21,6 +22,7 @@ async function run(file: string, flags: LogFlags & ConfigFlags & { readonly watc
   if (flags.watch && !module)
     throw new UsageError("--watch reloads a behaviour, and this file has rules; leave it out");
   const log = await createLogger(flags);
+  tuneGarbageCollector();
   const router = new Runtime({ ...settings, behaviour, args, claws, log, routeStore, store: storage?.store });
   if (admin)
     log.info(
