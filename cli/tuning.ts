@@ -1,9 +1,11 @@
 import { setFlagsFromString } from "node:v8";
 
 /**
- * V8 sees that messages which wait for a confirmation survive a collection, and from then on makes all their like in
- * the old generation. They are garbage soon after, and costly to collect there.
+ * Messages that wait for a commit or a confirmation outlive a collection or two, and are garbage soon after. V8 takes
+ * them for long-lived: it makes all their like in the old generation, and lets that grow to four times what is live.
  */
+export const GC_FLAGS: readonly string[] = ["--no-allocation-site-pretenuring", "--heap-growing-percent=50"];
+
 export function tuneGarbageCollector(): void {
-  setFlagsFromString("--no-allocation-site-pretenuring");
+  for (const flag of GC_FLAGS) setFlagsFromString(flag);
 }

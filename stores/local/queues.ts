@@ -1,4 +1,4 @@
-import type { Entry, EntryName } from "../../src/contract/store.js";
+import type { Change, Entry } from "../../src/contract/store.js";
 import { seal, unseal } from "./seal.js";
 import type { PackKey, Tables } from "./tables.js";
 
@@ -28,9 +28,11 @@ interface Member extends Edit {
  */
 export class Queues {
   readonly #table: Tables["entries"];
+  readonly #meta: Tables["meta"];
 
-  constructor(table: Tables["entries"]) {
-    this.#table = table;
+  constructor({ entries, meta }: Tables) {
+    this.#table = entries;
+    this.#meta = meta;
   }
 
   read(queue: string, after: string, limit: number): Entry[] {
@@ -44,15 +46,16 @@ export class Queues {
     return entries;
   }
 
-  /** Reads only keys, so that it brings few pages into memory. */
-  counts(): Record<string, number> {
+  counts(): Map<string, number> {
+    const kept = this.#meta.get("counts");
+    if (kept !== undefined) return new Map(JSON.parse(kept));
     const counts = new Map<string, number>();
     for (const [queue, , count = 1] of this.#table.getKeys()) counts.set(queue, (counts.get(queue) ?? 0) + count);
-    return Object.fromEntries(counts);
+    return counts;
   }
 
-  /** Call it inside a transaction. Without `packs`, what it writes is still of format version 1. */
-  write(changes: readonly { add: readonly Entry[]; remove: readonly EntryName[] }[], packs: boolean): void {
+  /** Call it inside a transaction. A store of format version 1 stays one: it gets no packs, and keeps no counts. */
+  write(changes: readonly Pick<Change, "add" | "remove">[]): void {
     const editsByQueue = new Map<string, Edit[]>();
     const note = (queue: string, edit: Edit): unknown =>
       editsByQueue.get(queue)?.push(edit) ?? editsByQueue.set(queue, [edit]);
@@ -60,11 +63,18 @@ export class Queues {
       for (const entry of add) note(entry.queue, entry);
       for (const { queue, id } of remove) note(queue, { id, value: undefined });
     }
-    for (const [queue, edits] of editsByQueue) this.#edit(queue, edits.sort(byId), packs ? PACK_SIZE : 0);
+    if (editsByQueue.size === 0) return;
+    const counts = this.#meta.get("format") === "1" ? undefined : this.counts();
+    for (const [queue, edits] of editsByQueue) {
+      const growth = this.#edit(queue, edits.sort(byId), counts ? PACK_SIZE : 0);
+      counts?.set(queue, (counts.get(queue) ?? 0) + growth);
+    }
+    if (counts) this.#meta.putSync("counts", JSON.stringify([...counts].filter(([, count]) => count > 0)));
   }
 
-  /** Each edit belongs to the first pack that does not end before it. */
-  #edit(queue: string, edits: readonly Edit[], packSize: number): void {
+  /** Each edit belongs to the first pack that does not end before it. Returns by how many entries the queue has grown. */
+  #edit(queue: string, edits: readonly Edit[], packSize: number): number {
+    let growth = 0;
     for (let next = 0; next < edits.length; ) {
       const first = next;
       const [old] = this.#table.getRange({
@@ -74,10 +84,13 @@ export class Queues {
       });
       const last = old?.key[1] ?? LAST_ID;
       while (next < edits.length && (edits[next] as Edit).id <= last) next++;
-      const members = edited(old ? unpack(old.key, old.value) : [], edits.slice(first, next));
+      const before = old ? unpack(old.key, old.value) : [];
+      const members = edited(before, edits.slice(first, next));
       if (old) this.#table.removeSync(old.key);
       this.#pack(queue, members, packSize);
+      growth += members.length - before.length;
     }
+    return growth;
   }
 
   #pack(queue: string, members: readonly Member[], packSize: number): void {

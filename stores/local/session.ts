@@ -38,7 +38,7 @@ class LocalSession implements StoreSession {
   constructor(tables: Tables, path: string, epoch: number, host: StoreHost) {
     this.epoch = epoch;
     this.#tables = tables;
-    this.#queues = new Queues(tables.entries);
+    this.#queues = new Queues(tables);
     this.#path = path;
     this.#host = host;
     this.#visits = tables.meta.get("visits");
@@ -104,7 +104,7 @@ class LocalSession implements StoreSession {
   }
 
   async counts(): Promise<Record<string, number>> {
-    return this.#queues.counts();
+    return Object.fromEntries(this.#queues.counts());
   }
 
   close(): Promise<void> {
@@ -146,7 +146,7 @@ class LocalSession implements StoreSession {
     const now = Date.now();
     const applied = changes.map((change) => this.#apply(change, now));
     const taken = changes.filter((_, index) => applied[index]);
-    this.#queues.write(taken, meta.get("format") !== "1");
+    this.#queues.write(taken);
     const remembered = taken.filter(({ remember }) => remember.length > 0).flatMap(({ remember }) => remember);
     if (remembered.length > 0) {
       const longest = remembered.reduce((most, { keepFor }) => Math.max(most, keepFor), 0);

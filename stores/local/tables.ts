@@ -6,7 +6,7 @@ import { messageOf } from "../../src/support/thrown.js";
 import { newerFormat } from "../format.js";
 import { crashesReader } from "./trial-read.js";
 
-/** Version 1 has no packs of several entries, and is otherwise the same. */
+/** Version 1 has no packs of several entries and no `counts`, and is otherwise the same. */
 export const FORMAT = 2;
 
 /** The queue, the last entry's id and, if there are several, their number. */
@@ -15,7 +15,7 @@ export type PackKey = [queue: string, last: string] | [queue: string, last: stri
 /** The LMDB databases of a local store. */
 export interface Tables {
   readonly root: RootDatabase<string, string>;
-  /** `format`, `epoch`, `owner`, `last` and `visits`. */
+  /** `format`, `epoch`, `owner`, `last`, `visits` and `counts`. */
   readonly meta: Database<string, string>;
   /** Each value is sealed, and is the revision, a space, the wake time if any, a space, and the record's value. */
   readonly records: Database<Buffer, string>;

@@ -9,11 +9,8 @@ import type { StoreLink } from "./store-link.js";
 /** The most that one commit takes. */
 const LARGEST_BATCH = { count: 5000, bytes: 16 * 1024 * 1024 };
 
-/**
- * What may wait for its commit before the sources are paused. Half of it is more than the tells and timers that can
- * be under way, so that those alone never keep the sources paused.
- */
-const STAGED = { count: 16_000, bytes: 64 * 1024 * 1024 };
+/** What may wait for its commit before the claws are paused. */
+const STAGED = { count: 6000, bytes: 64 * 1024 * 1024 };
 
 /** How long the removal of confirmed sends waits for a commit that it can share. */
 const REMOVALS_WAIT = 20;
@@ -28,6 +25,8 @@ export interface Staged extends Pick<Change, "key" | "expected" | "record" | "cl
   readonly remove?: EntryName | undefined;
   /** The bytes of the received message that stays in memory until the commit. */
   readonly retains?: number;
+  /** Tells and timers have bounds of their own. They do not count here, or they could keep the claws paused. */
+  readonly isErrand?: boolean;
   done(outcome: Outcome): void;
 }
 
@@ -82,7 +81,7 @@ export class Committer {
   stage(staged: Staged): void {
     const wasFull = this.#gauge.full;
     this.#staged.push(staged);
-    this.#gauge.add(sizeOf(staged));
+    if (!staged.isErrand) this.#gauge.add(sizeOf(staged));
     if (staged.remember) this.#pendingIdentities.add(staged.remember.identity);
     if (this.#gauge.full && !wasFull) this.#parts.sources.block();
     this.flush();
@@ -160,7 +159,7 @@ export class Committer {
       const turn = turns[index] as Staged;
       if (turn.remember) this.#pendingIdentities.delete(turn.remember.identity);
       turn.done(applied ? (applied[places[index] as number] ? success : "conflict") : "given up");
-      if (this.#gauge.remove(sizeOf(turn))) this.#parts.sources.unblock();
+      if (!turn.isErrand && this.#gauge.remove(sizeOf(turn))) this.#parts.sources.unblock();
     }
   }
 

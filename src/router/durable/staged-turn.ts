@@ -23,6 +23,7 @@ export class StagedTurn implements Staged {
   readonly add: readonly Entry[];
   readonly remove: EntryName | undefined;
   readonly retains: number;
+  readonly isErrand: boolean;
   remember: Staged["remember"];
   /** What takes effect after the commit, if the handler has succeeded. */
   transaction: Transaction | undefined;
@@ -46,6 +47,7 @@ export class StagedTurn implements Staged {
     this.add = add;
     this.remove = "entry" in event && event.entry !== undefined ? { queue: ERRANDS, id: event.entry } : undefined;
     this.retains = delivery.size;
+    this.isErrand = "key" in event;
     this.#ended = ended;
   }
 
