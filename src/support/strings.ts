@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 
 /** Copies a string. One that was sliced from a larger string, such as a read buffer, keeps all of that alive. */
 export function copyOf<Text extends string | undefined>(text: Text): Text {
-  return (text === undefined || text.length < 13 ? text : ` ${text}`.slice(1)) as Text;
+  return (text === undefined || text.length < 13 ? text : [text[0], text.slice(1)].join("")) as Text;
 }
 
 /**
