@@ -19,19 +19,21 @@ const BAD = [
 
 const numbered = (addresses, number) => `<message ${addresses} id="n${number}"><body>é😀 ${number}</body></message>`;
 
-const RUNS = [
-  ...Object.keys(BROKERS).map((name) => ({ name })),
-  ...(process.env.CHAOS_FAULTS ? [{ name: "redis", store: { type: "local" } }] : []),
+const LONG_RUNS = [
+  { name: "redis", store: { type: "local" } },
+  { name: "redis", only: "kill the router" },
+  { name: "redis", store: { type: "local" }, only: "kill the router" },
 ];
+const RUNS = [...Object.keys(BROKERS).map((name) => ({ name })), ...(process.env.CHAOS_FAULTS ? LONG_RUNS : [])];
 
-for (const { name, store } of RUNS) {
-  const title = store ? `${name} with a store` : name;
+for (const { name, store, only } of RUNS) {
+  const title = `${name}${store ? " with a store" : ""}${only ? `, only "${only}"` : ""}`;
   describeWith([name, "prosody", "openssl"], `chaos on ${title}`, () => {
     it(`loses nothing that is promised, over ${FAULTS} faults`, { timeout: 60_000 + FAULTS * 30_000 }, async () => {
       const [arrived, bounced, seen] = [[], new Set(), new Set()];
       const onDelivered = (stanza) =>
         arrived.push(stanza.includes("é😀") ? numberIn(stanza) : -1) && seen.add(arrived.at(-1));
-      const { broker, faults, status, lastLog, sendFromXmpp } = await chaosRig(name, {
+      const { broker, faults, handedOver, status, lastLog, sendFromXmpp } = await chaosRig(name, {
         store,
         onDelivered,
         onBounced: (stanza) => bounced.add(numberIn(stanza)),
@@ -40,7 +42,10 @@ for (const { name, store } of RUNS) {
         seed: SEED,
         numRuns: FAULTS,
       });
-      const plan = shuffles.flat().slice(0, FAULTS);
+      const plan = shuffles
+        .flat()
+        .filter((fault) => fault.name === (only ?? fault.name))
+        .slice(0, FAULTS);
       const delays = fc.sample(fc.nat(40), { seed: SEED, numRuns: FAULTS });
       const settled = async () => {
         const now = await status();
@@ -84,6 +89,10 @@ for (const { name, store } of RUNS) {
       console.table({ "to XMPP": row(toXmpp, dead.length), "from XMPP": row(fromXmpp, 0) });
       const lostTo = (fault) => fromXmpp.lost.filter((number) => plan[Math.floor(number / ROUND)] === fault).length;
       console.log("Lost from XMPP, by fault:", Object.fromEntries(faults.map((fault) => [fault.name, lostTo(fault)])));
+      console.log(
+        "Of those, handed over to the router:",
+        fromXmpp.lost.filter((number) => handedOver.has(number)).length,
+      );
 
       expect([toXmpp.lost, toXmpp.reordered, fromXmpp.reordered]).toEqual([[], 0, 0]);
       expect(fromXmpp.lost.filter((number) => !plan[Math.floor(number / ROUND)].costly)).toEqual([]);

@@ -76,6 +76,16 @@ export async function chaosRig(name, { store, onDelivered, onBounced }) {
     xmpp: await proxyTo(prosody.ports.component),
     queue: await proxyTo(broker.proxiedPort ?? broker.port, advertisedPort),
   };
+  /** The numbers of the stanzas that were written to a router's socket. */
+  const handedOver = new Set();
+  let tail = "";
+  links.xmpp.edit = (data, direction) => {
+    if (direction === "up") return data;
+    const stanzas = (tail + data.toString("latin1")).split("</message>");
+    tail = stanzas.pop();
+    for (const stanza of stanzas) handedOver.add(numberIn(stanza.slice(stanza.lastIndexOf("<message"))));
+    return data;
+  };
   const reconnect = { min: 20, max: 300 };
   const config = {
     rules: [
@@ -137,6 +147,7 @@ export async function chaosRig(name, { store, onDelivered, onBounced }) {
 
   return {
     broker,
+    handedOver,
     status,
     lastLog: () => router.stderr.slice(-3000),
     sendFromXmpp: (text) => source.write(text),
