@@ -131,7 +131,7 @@ export class PollServer implements Link {
         refuse(response, new HttpError(statusFor(answer), answer.message));
       },
     };
-    this.#host.receive({ ...posted, returnAddress: posted.jid ?? undefined, receipt });
+    this.#host.receive({ returnAddress: posted.jid ?? undefined, receipt, ...posted });
   }
 }
 

@@ -175,7 +175,7 @@ export class ClientLink extends XmppLink<ClientOptions> {
 
   protected override report(incoming: Incoming & { readonly payload: Payload }): void {
     const identity = incoming.receipt && this.#ledger?.lastIdentity;
-    if (this.#ledger) this.#unread.add(identity ? { ...incoming, identity } : incoming, incoming.payload.size);
+    if (this.#ledger) this.#unread.add(identity ? { identity, ...incoming } : incoming, incoming.payload.size);
     else super.report(incoming);
   }
 
