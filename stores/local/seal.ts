@@ -1,5 +1,6 @@
 // LMDB keeps no checksums, so each value begins with its own: the CRC-32 of the rest, in eight hexadecimal digits.
 import { crc32 } from "node:zlib";
+import { asBuffer } from "../../src/xml/encoding.js";
 
 const SEAL_SIZE = 8;
 const DIGITS = Buffer.from("0123456789abcdef");
@@ -20,9 +21,9 @@ export function seal(parts: readonly (string | Buffer)[]): Buffer {
   return bytes.subarray(0, end);
 }
 
-/** Throws if the checksum does not match. */
-export function unseal(sealed: Buffer): Buffer {
-  const content = sealed.subarray(SEAL_SIZE, sealed.length);
+/** Throws if the checksum does not match. LMDB gives a very large value as a plain `Uint8Array`. */
+export function unseal(sealed: Uint8Array): Buffer {
+  const content = asBuffer(sealed.subarray(SEAL_SIZE, sealed.length));
   let sum = crc32(content);
   for (let at = SEAL_SIZE - 1; at >= 0; at--, sum >>>= 4)
     if (sealed[at] !== DIGITS[sum & 15]) throw new Error("checksum of a value does not match");

@@ -25,7 +25,7 @@ export interface Staged extends Pick<Change, "key" | "expected" | "record" | "cl
   readonly remove?: EntryName | undefined;
   /** The bytes of the received message that stays in memory until the commit. */
   readonly retains?: number;
-  /** Tells and timers have bounds of their own. They do not count here, or they could keep the claws paused. */
+  /** Pausing the claws does not slow tells and timers. So they do not count here, or they could keep the claws paused. */
   readonly isErrand?: boolean;
   done(outcome: Outcome): void;
 }
@@ -117,10 +117,12 @@ export class Committer {
   async #run(): Promise<void> {
     const { link, workload } = this.#parts;
     while (this.#staged.length + this.#removals.length + this.#reads.length > 0) {
+      // A store may need no I/O, and must not starve the event loop then.
+      const turned = nextTurn();
       if (this.#staged.length + this.#removals.length > 0) await this.#commitBatch();
       if (this.#reads.length > 0) await link.persistently(() => this.#read()).catch(() => this.#reads.splice(0));
       // What the commit has let in may share the next one. Turns that wait already are not held up for it.
-      if (this.#staged.length === 0) await new Promise((resolve) => setImmediate(resolve));
+      await (this.#staged.length === 0 ? nextTurn() : turned);
     }
     this.#running = false;
     workload.end();
@@ -172,6 +174,10 @@ export class Committer {
     for (const { id, done } of remove) done(id);
     return applied;
   }
+}
+
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 /** Joins the turns of each actor into one change, so that only its last state is written. */

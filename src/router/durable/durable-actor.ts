@@ -93,8 +93,10 @@ export class DurableActor extends Actor<Transaction> implements Author {
   }
 
   commitEnded(delivery: Delivery, outcome: Outcome): void {
-    if (outcome === "conflict") this.#conflicted.push(delivery);
-    else this.#contention.won();
+    if (outcome === "conflict") {
+      delivery.feeder?.charge(delivery, this.key === undefined ? 0 : this.#conflicted.length);
+      this.#conflicted.push(delivery);
+    } else this.#contention.won();
     this.#uncommitted.end();
     if (outcome === "conflict" || !this.#uncommitted.busy) this.wake();
     this.host.working.end();

@@ -16,6 +16,7 @@ export class Lane {
   readonly #committer: Committer;
   readonly #start: (entry: Entry) => void;
   readonly #gauge: Gauge;
+  readonly #mostActive: number;
   /** The size of each entry that is being worked on, by its id, or `DONE` while it waits for its removal. */
   readonly #active = new Map<string, number>();
   #behind = true;
@@ -31,11 +32,12 @@ export class Lane {
     this.#committer = committer;
     this.#start = start;
     this.#gauge = new Gauge(bound);
+    this.#mostActive = 2 * bound.count;
   }
 
   /** Returns true if the caller is to begin the work on this newly committed entry. If not, it is read later. */
   admits({ id, value }: Entry, certain: boolean): boolean {
-    this.#behind ||= this.#gauge.full;
+    this.#behind ||= this.#full;
     // Entries that were taken over from a later session sort after this one's, and move the cursor past them.
     if (!certain || (this.#behind && id < this.#cursor)) this.rewind();
     if (this.#behind) return false;
@@ -57,7 +59,8 @@ export class Lane {
     const size = this.#active.get(id);
     if (size === undefined) return;
     this.#active.delete(id);
-    if (size !== DONE) this.#free(size);
+    if (size === DONE) this.#catchUp();
+    else this.#free(size);
   };
 
   /** The entry stays in the store, and nothing more is begun until `resume`. */
@@ -84,6 +87,11 @@ export class Lane {
     this.#catchUp();
   }
 
+  /** A crash repeats the work on entries that are not yet removed, so those are bounded too. */
+  get #full(): boolean {
+    return this.#gauge.full || this.#active.size >= this.#mostActive;
+  }
+
   #activate(id: string, size: number): void {
     this.#cursor = id;
     this.#active.set(id, size);
@@ -95,10 +103,10 @@ export class Lane {
   }
 
   #catchUp(): void {
-    if (this.#reading || !this.#behind || this.#paused || this.#gauge.full) return;
+    if (this.#reading || !this.#behind || this.#paused || this.#full) return;
     this.#reading = true;
     this.#committer.between(async () => {
-      for (let more = true; more && !this.#paused && !this.#gauge.full; ) more = await this.#readPage();
+      for (let more = true; more && !this.#paused && !this.#full; ) more = await this.#readPage();
       this.#reading = false;
     });
   }
@@ -109,7 +117,7 @@ export class Lane {
     const entries = await this.#link.session.queued(this.#queue, this.#cursor, PAGE);
     if (this.#rewinds !== rewinds) return true;
     for (const entry of entries) {
-      if (this.#paused || this.#gauge.full) return true;
+      if (this.#paused || this.#full) return true;
       this.#cursor = entry.id;
       if (this.#active.has(entry.id)) continue;
       this.#activate(entry.id, entry.value.length);

@@ -150,6 +150,7 @@ export class Persistence {
     return new Promise((resolve, reject) => {
       this.#committer.stage({
         add: [entry],
+        isErrand: true,
         done: (outcome) => {
           if (outcome === "given up") return reject(new LinkError("the router has stopped"));
           resolve();

@@ -86,3 +86,11 @@ it("opens the packs of version 2", async () => {
   expect([await session.queued("q", "", 99), await session.counts()]).toEqual([expected, { q: 30 }]);
   expect(await session.read("a")).toEqual({ revision: "r", value: "ü", wakeAt: 5 });
 });
+
+it("reads a record that is too large for LMDB's shared buffer", async () => {
+  const session = await sessionOn(folderWith());
+  const value = "é".repeat(9_000_000);
+  await session.commit([{ key: "a", record: { revision: "r", value }, remember: [], add: [], remove: [] }]);
+  const record = await session.read("a");
+  expect([record.revision.slice(0, 9), record.value === value]).toEqual(["r", true]);
+});
