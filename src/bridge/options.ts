@@ -87,7 +87,7 @@ export const ruleSettings = z.strictObject({
   maxHops: z.int().min(1).default(8).describe("How often rules may forward one message before that counts as a loop"),
   expressionTimeout: positiveDuration
     .prefault("1s")
-    .describe("How much processor time an expression may use on one message"),
+    .describe("How much processor time an expression, or a regex in body, may use on one message"),
   maxBodySize: sizeOption
     .refine((size) => size >= 32, "expected at least 32 bytes")
     .prefault("16KiB")

@@ -94,15 +94,16 @@ export class RuleSet {
   #compile(rule: ResolvedRule, index: number): CompiledRule {
     const { settings } = this;
     const formats = (rule.to ?? []).map((target) => this.#formatOf(typeof target === "string" ? target : target.claw));
+    const name = `rule ${index + 1}`;
     const compile = (key: string, source: string): Expression =>
-      new Expression(source, `"${key}" of rule ${index + 1}`, settings);
+      new Expression(source, `"${key}" of ${name}`, settings);
     const when = rule.when === undefined ? undefined : compile("when", `$boolean((${rule.when}))`);
     const map = rule.map === undefined ? undefined : compile("map", rule.map);
     const reply = rule.reply === undefined ? undefined : compile("reply", rule.reply);
     return {
       index,
       rule,
-      holds: conditionOf(rule),
+      holds: conditionOf(rule, name, settings.expressionTimeout),
       sendsFor: sendsOf(rule),
       when: when && ((scope) => when.evaluate(scope, Boolean)),
       map: map && ((scope) => map.evaluate(scope, (result) => mappedFrom(result, formats, settings))),

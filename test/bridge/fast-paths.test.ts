@@ -2,7 +2,7 @@ import { Script } from "node:vm";
 import fc from "fast-check";
 import jsonata from "jsonata";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { longestSafeText } from "../../src/bridge/mapping/backtracking.js";
+import { longestSafeText, longestTextForOneMatch } from "../../src/bridge/mapping/backtracking.js";
 import { compile, compileForJsonata } from "../../src/bridge/mapping/expression.js";
 import { mappedFrom } from "../../src/bridge/mapping/mapped.js";
 import { parseLeniently } from "../../src/bridge/mapping/scope.js";
@@ -177,6 +177,11 @@ describe("a regex outside vm", () => {
     ...[/^(a+)+$/, /(a|a)*b/, /(a|a){40}b/, /(a)\1/, /(?<n>a)\k<n>/, /(?=a+b)/, /(?<!a+)b/, /a{1,5000}b/],
     ...[new RegExp(`${"a?".repeat(30)}b`), new RegExp(`^${"(a|a)".repeat(30)}b`)],
   ])("may not be %s", (regex) => expect(longestSafeText(regex)).toBe(-1));
+
+  it("reads the braces of a Unicode escape as part of one character", () => {
+    expect(longestTextForOneMatch(/\u{61}+\p{L}+x/u)).toBe(longestTextForOneMatch(/a+b+x/));
+    expect(longestTextForOneMatch(/^\u{61}+\P{L}+x/u)).toBe(256);
+  });
 
   it("is still stopped on a megabyte of digits", async () => {
     const evaluate = compile("$contains(text, /\\d+x/)", { ...LIMITS, expressionTimeout: 100 });

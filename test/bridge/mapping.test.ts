@@ -255,6 +255,14 @@ describe("an expression that fails on a message", () => {
     expect([await put("next"), raw.texts(), queue.failures[0].attempts]).toEqual([undefined, ["next"], 1]);
   });
 
+  it.each(["^(a+)+$", "^(\\u{61}+)+$", "^(\\p{L}+)+$"])("may also be the regex %s in body", async (regex) => {
+    const { raw, xmpp } = await bridge([{ body: { regex }, to: "raw" }], { expressionTimeout: 200 });
+    for (const body of [`${"a".repeat(31)}!`, "aaa"]) xmpp.deliver(chat(body));
+    await until(() => raw.texts().length > 0 && xmpp.texts().length > 0);
+    expect(parseXml(raw.texts()[0]).getChildText("body")).toBe("aaa");
+    expect(xmpp.texts()[0]).toMatch(/"body" of rule 1 runs for more than 200 ms/);
+  });
+
   it("gives a caller a 4xx with the reason", async () => {
     const { post } = await bridge([{ map: TO_CHAT, to: "xmpp" }]);
     const headers = { "content-type": "application/json" };

@@ -28,16 +28,23 @@ const UNKNOWN: Cost = { ways: Number.POSITIVE_INFINITY, steps: Number.POSITIVE_I
 /**
  * Returns the length of the longest text on which a match needs no time limit. The length is -1 unless the regex is
  * simple: on every text, its time grows no faster than the text. `/\d+x/` is not simple, because it reads a row of
- * digits again from each digit. The regex must not have the flag `u` or `v`, and JSONata allows neither.
+ * digits again from each digit. An expression needs this stricter limit, since it may match one text many times.
  */
 export function longestSafeText(regex: RegExp): number {
   const isSimple = mostSteps(regex, ANY_LENGTH) <= ANY_LENGTH * MOST_STEPS_PER_CHARACTER;
-  return (isSimple && LENGTHS.find((length) => mostSteps(regex, length) <= MOST_STEPS)) || -1;
+  return isSimple ? longestTextForOneMatch(regex) : -1;
 }
 
-/** An upper limit for the steps of one match on a text of that length. */
-function mostSteps({ source, multiline }: RegExp, length: number): number {
-  const reader = new CostReader(source, length);
+/** Returns the length of the longest text on which a single match is sure to be short, or -1. */
+export function longestTextForOneMatch(regex: RegExp): number {
+  return LENGTHS.find((length) => mostSteps(regex, length) <= MOST_STEPS) ?? -1;
+}
+
+/** An upper limit for the steps of one match on a text of that length. The regex must not have the flag `v`. */
+function mostSteps({ source, multiline, unicode }: RegExp, length: number): number {
+  // With the flag `u`, the braces in `\u{61}` and `\p{L}` are part of one character, and no quantifier.
+  const plain = unicode ? source.replace(/\\[pPu]\{[^}]*\}|(\\.)/gs, (_, other) => other ?? ".") : source;
+  const reader = new CostReader(plain, length);
   let steps = 0;
   do {
     // An anchored alternative fails in one step at every position but the first.

@@ -45,10 +45,15 @@ export class Expression {
   }
 
   #refuse(error: unknown): never {
-    throw new StanzaError("bad-request", {
-      text: `${this.#name} ${problemIn(error)}`.replace(/[\p{Cc}\p{Cs}\uFFFE\uFFFF]/gu, " "),
-    });
+    throw refusalBy(this.#name, error);
   }
+}
+
+/** The error that refuses a message on which a part of a rule has failed. `name` is that part's place in the rules. */
+export function refusalBy(name: string, error: unknown): StanzaError {
+  return new StanzaError("bad-request", {
+    text: `${name} ${problemIn(error)}`.replace(/[\p{Cc}\p{Cs}\uFFFE\uFFFF]/gu, " "),
+  });
 }
 
 /** Returns the function that evaluates an expression for one message. It returns a promise only if JSONata has to run. */

@@ -1,6 +1,6 @@
 import { createContext, Script } from "node:vm";
-import { longestSafeText } from "./backtracking.js";
-import { type Budget, processorTime } from "./budget.js";
+import { longestSafeText, longestTextForOneMatch } from "./backtracking.js";
+import { Budget, processorTime } from "./budget.js";
 
 let matcher: { readonly script: Script; readonly context: { match?: () => unknown } } | undefined;
 
@@ -25,16 +25,29 @@ export function regexEngine(budgetNow: () => Budget): RegExpConstructor {
       budget.check();
       if (typeof text === "string" && text.length <= this.#longestSafeText) return super.exec(text);
       const { lastIndex } = this;
-      // The limit of `node:vm` is time on the clock. A match that has had too little processor time is run again.
-      for (let timeout = Math.ceil(budget.timeLeft * 1.25); ; timeout *= 2) {
-        const began = processorTime();
+      return matchWithin(budget, () => {
         this.lastIndex = lastIndex;
-        const match = runWithin(timeout, () => super.exec(text));
-        if (match !== undefined) return match;
-        if (processorTime() - began >= budget.timeLeft) throw budget.outOfTime();
-      }
+        return super.exec(text);
+      });
     }
   } as unknown as RegExpConstructor;
+}
+
+/** Returns a test of texts that throws a `LimitError` after `timeout` milliseconds of processor time. */
+export function limitedTest(regex: RegExp, timeout: number): (text: string) => boolean {
+  const longest = longestTextForOneMatch(regex);
+  return (text) =>
+    text.length <= longest ? regex.test(text) : matchWithin(new Budget(timeout, 0), () => regex.exec(text)) !== null;
+}
+
+function matchWithin(budget: Budget, match: () => RegExpExecArray | null): RegExpExecArray | null {
+  // The limit of `node:vm` is time on the clock. A match that has had too little processor time is run again.
+  for (let timeout = Math.ceil(budget.timeLeft * 1.25); ; timeout *= 2) {
+    const began = processorTime();
+    const result = runWithin(timeout, match);
+    if (result !== undefined) return result;
+    if (processorTime() - began >= budget.timeLeft) throw budget.outOfTime();
+  }
 }
 
 /** Returns `undefined` if the time runs out. */

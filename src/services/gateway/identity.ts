@@ -1,4 +1,5 @@
 import { iq } from "../../stanza/builders.js";
+import { NS_RECEIPTS } from "../../stanza/namespaces.js";
 import { type Element, xml } from "../../xml/element.js";
 import { capsVersion, NS_CAPS } from "../caps.js";
 import { NS_COMMANDS } from "../command-sessions.js";
@@ -7,8 +8,6 @@ import type { DiscoInfo } from "../disco-types.js";
 import type { Call, Handler } from "../handler.js";
 import { type Directory, SELF } from "./directory.js";
 import type { Contact } from "./options.js";
-
-export const NS_RECEIPTS = "urn:xmpp:receipts";
 
 /** What each of a gateway's addresses says about itself, in discovery (XEP-0030) and in presence (XEP-0115). */
 export class Identities {

@@ -2,11 +2,11 @@ import { randomUUID } from "node:crypto";
 import { contentOf, isUnreadable } from "../../chat/content.js";
 import type { Context } from "../../contract/behaviour.js";
 import { message } from "../../stanza/builders.js";
+import { NS_RECEIPTS } from "../../stanza/namespaces.js";
 import { StanzaError } from "../../stanza/stanza-error.js";
 import { type Element, xml } from "../../xml/element.js";
 import type { Call } from "../handler.js";
 import { type Directory, SELF } from "./directory.js";
-import { NS_RECEIPTS } from "./identity.js";
 
 /**
  * Passes a user's message to the other network. Returns a receipt (XEP-0184) after that network has accepted the
