@@ -1,5 +1,6 @@
 import { createRouter, message, PermanentError, rules, said } from "snatch-router";
 import { UnavailableError } from "snatch-router/claw";
+import { rest } from "snatch-router/http";
 import { serveAdmin } from "snatch-router/ops";
 import { describe, expect, it } from "vitest";
 import { withAdminSessionOn } from "../../src/ops/admin-session.js";
@@ -8,7 +9,7 @@ import { deferred } from "../../src/support/timing.js";
 import { entriesIn } from "../support/durable.js";
 import { fakeClaw } from "../support/fake-claw.js";
 import { historyOf, stepsOf } from "../support/history.js";
-import { bearer, call } from "../support/http.js";
+import { bearer, call, webServer } from "../support/http.js";
 import { readyRouter } from "../support/router.js";
 import { steeredStore } from "../support/steered-store.js";
 import { describeOnTableStores, newClusterStore, sharingShards } from "../support/table-stores.js";
@@ -142,6 +143,20 @@ describe("the history", () => {
     expect(stepsOf(await stored(store, { jid: "ada@chat.test" }))).toEqual(["message: received failed dead-lettered"]);
     const { records } = await stored(store, { id: "m2" });
     expect(new Set(records.map(({ to }) => to))).toEqual(new Set(["pages", "/pager"]));
+  });
+
+  it("leaves out the path of a webhook's response, which may be the webhook's only secret", async () => {
+    const [store, server] = [steeredStore(), await webServer((_, response) => response.end("ok"))];
+    const responses = [];
+    const handle = (event) => void (event.via && responses.push(event));
+    const claw = rest({ url: new URL("/hooks/hunter-two", server.url).href, format: "raw" });
+    const { router } = await recording(store, { handle }, {}, claw);
+    await router.send("hello");
+    await until(() => responses.length > 0);
+    await router.stop();
+    const found = await stored(store);
+    expect(stepsOf(found)).toContain("message: received handled");
+    expect(JSON.stringify(found)).not.toContain("hunter-two");
   });
 
   it("links a send that a later run confirms", async () => {
