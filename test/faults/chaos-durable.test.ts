@@ -105,7 +105,8 @@ describeWith(["redis"], "durable actors under kill -9", () => {
     await expect.poll(() => client.xlen("in"), { timeout: 300_000, interval: 100 }).toBe(count);
     const numbers = (await broker.read("in")).map(({ payload }) => Number(/<body>(\d+)/.exec(payload)[1]));
     expect(numbers.findIndex((n, index) => n !== index)).toBe(-1);
-    expect(peak).toBeLessThan(200);
+    // Node 24 has a larger young generation, as "Sizing" in docs/operations.md says.
+    expect(peak).toBeLessThan(Number.parseInt(process.versions.node, 10) < 24 ? 200 : 300);
     if (FULL) console.log(`the spool: ${count} stanzas in ${Math.round(peak)} MiB, all in order`);
   });
 });
