@@ -100,7 +100,7 @@ describe("the history", () => {
     const [{ id }] = (await stored(store, { jid: "ada@chat.test" })).records;
     const timeline = await stored(store, { id });
     expect(stepsOf(timeline).sort()).toEqual(["send: queued dead-lettered", "timer: handled"]);
-    expect(timeline.records).toContainEqual(expect.objectContaining({ name: "remind" }));
+    expect(timeline.records).toContainEqual(expect.objectContaining({ name: "remind", actor: "mina@chat.test/phone" }));
     const kept = [...store.entries.values()].filter(({ queue }) => queue.startsWith("history"));
     expect(JSON.stringify(kept)).not.toMatch(/hello|secret|reminder/);
   });

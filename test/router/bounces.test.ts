@@ -78,6 +78,17 @@ describe.each(Object.entries(KINDS))("a bounce for an actor that is %s", (_, kin
       "mina@chat.test/phone job",
     ]);
   });
+
+  it("reaches the actor for the send of a timer", async () => {
+    const [more, options] = kind();
+    const handle = (event, _, ctx) => void (said(event) && ctx.schedule("remind", 1));
+    const timer = (_timer, _, ctx) => ctx.send(message({ to: "a@far.test" }, "reminder"));
+    const { claw, refusals, bounced } = await pager({ ...more, handle, timer }, options);
+    claw.onSend = ({ to, id }) => queueMicrotask(() => claw.deliver(errorFrom(to, id)));
+    claw.deliver(chat("go"));
+    await expect.poll(() => refusals).toEqual([["mina@chat.test/phone", "reminder", "service-unavailable"]]);
+    expect(bounced()).toBe(1);
+  });
 });
 
 it.each([
@@ -110,6 +121,19 @@ it("adds no id if no actor is to hear of a bounce, and matches an error with no 
   expect(await page("ada@far.test")).toBeUndefined();
   for (const from of ["eve@far.test", "ada@far.test", "ada@far.test"]) claw.deliver(errorFrom(from));
   expect(bounced()).toBe(1);
+});
+
+it("reaches a durable actor for the send of a retry that waited in the store", async () => {
+  const handle = (event, _, ctx) => {
+    if (!said(event)) return;
+    if (ctx.attempt === 1) throw new Error("not yet");
+    ctx.send(message({ to: "a@far.test" }, "second try"));
+  };
+  const durable = { retry: { delay: 1 } };
+  const { claw, refusals } = await pager({ durable, handle }, { store: newClusterStore() });
+  claw.onSend = ({ to, id }) => queueMicrotask(() => claw.deliver(errorFrom(to, id)));
+  claw.deliver(chat("go"));
+  await expect.poll(() => refusals).toEqual([["mina@chat.test/phone", "second try", "service-unavailable"]]);
 });
 
 it("reaches an actor that another process owns", async () => {
