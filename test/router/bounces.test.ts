@@ -124,9 +124,10 @@ it("adds no id if no actor is to hear of a bounce, and matches an error with no 
 });
 
 it("reaches a durable actor for the send of a retry that waited in the store", async () => {
+  let runs = 0;
   const handle = (event, _, ctx) => {
     if (!said(event)) return;
-    if (ctx.attempt === 1) throw new Error("not yet");
+    if (++runs === 1) throw new Error("not yet");
     ctx.send(message({ to: "a@far.test" }, "second try"));
   };
   const durable = { retry: { delay: 1 } };
