@@ -8,4 +8,5 @@ claws:
     rooms: ["${ROOM}/alerts"]
     profile: { name: Alerts }
     catchUp: 1h
-  alerts: { type: redis, url: "${REDIS_URL:-redis://127.0.0.1}", consume: alerts, format: raw }
+  # A fixed consumer name keeps the order after a kill.
+  alerts: { type: redis, url: "${REDIS_URL:-redis://127.0.0.1}", consume: alerts, consumer: desk, format: raw }
