@@ -23,19 +23,24 @@ export function newFolder() {
 
 export const newLocalStore = () => localStore({ path: newFolder() });
 
-export const newClusterStore = () => new MemoryStore(systemClock, true, 10_000);
+export const newClusterStore = ({ goneAfter = 10_000 } = {}) => new MemoryStore(systemClock, true, goneAfter);
 
 /** Runs a suite on each kind of store that can hold tables. The suite gets a function that makes an empty store. */
 export function describeOnTableStores(title, suite) {
   describe(`${title} the local store`, () => suite(newLocalStore));
+  describeOnClusterStores(title, suite);
+}
+
+/** The same for the stores that several processes can share. The suite's function takes the store's options. */
+export function describeOnClusterStores(title, suite) {
   describe(`${title} a shared store in memory`, () => suite(newClusterStore));
   describeWith(["redis"], `${title} Redis`, () => {
     const redis = serverForSuite(() => startRedis());
-    suite(() => redisStore({ url: redis.url, prefix: newName() }));
+    suite((options) => redisStore({ url: redis.url, prefix: newName(), ...options }));
   });
   describeWith(["postgres"], `${title} PostgreSQL`, () => {
     const postgres = serverForSuite(() => startPostgres());
-    suite(() => postgresStore({ url: postgres.url, schema: newName() }));
+    suite((options) => postgresStore({ url: postgres.url, schema: newName(), ...options }));
   });
 }
 

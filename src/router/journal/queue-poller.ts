@@ -16,6 +16,7 @@ export class QueuePoller {
   readonly #committer: Committer;
   readonly #readers: () => readonly QueueReader[];
   #cursors = new Map<string, string>();
+  #headsReadAt = Date.now();
   #wait = POLL_EVERY.max;
   #timer: NodeJS.Timeout | undefined;
   #stopped = false;
@@ -41,8 +42,26 @@ export class QueuePoller {
   }
 
   #tick(): void {
-    if (this.#membership.members.size > 1) this.#committer.between(() => this.#poll());
+    const { members, cluster } = this.#membership;
+    if (Date.now() - this.#headsReadAt >= cluster.goneAfter) {
+      this.#headsReadAt = Date.now();
+      this.#committer.between(() => this.#readHeads());
+    }
+    if (members.size > 1) this.#committer.between(() => this.#poll());
     else this.start();
+  }
+
+  /**
+   * A frozen process can still commit after the others count it as dead, and can then die without another sync. No
+   * cursor follows such a writer. So the poller also reads the first page of each queue from time to time. That page is
+   * the whole queue unless the queue has a backlog, in which case the entry is found when the backlog has gone.
+   */
+  async #readHeads(): Promise<void> {
+    if (this.#stopped) return;
+    const readers = this.#readers().filter(({ behind, parked }) => !behind && parked.size === 0);
+    const ranges = readers.map(({ queue }) => ({ queue, after: "", before: "z" }));
+    const pages = await this.#membership.cluster.read(ranges, PAGE);
+    for (const [index, reader] of readers.entries()) for (const entry of pages[index] ?? []) reader.offer(entry);
   }
 
   async #poll(): Promise<void> {
