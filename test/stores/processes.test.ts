@@ -263,6 +263,24 @@ describe("routers on a store in memory", () => {
     expect([first.other.opens, second.other.opens, second.router.status().claws.other.state]).toEqual([1, 1, "up"]);
   });
 
+  it("warn once that a standby's sends wait, if the behaviour is not durable", async () => {
+    const store = new MemoryStore(Date, true, 10_000);
+    const handle = (event, _, ctx) => void (event.packet && ctx.send(event.packet, { claw: "xmpp" }));
+    const [first, second] = await cluster(2, () => ({
+      behaviour: { handle },
+      claws: { xmpp: fakeClaw({ exclusive: true }), queue: fakeClaw({ broker: true }) },
+      store,
+    }));
+    const warnings = ({ logged }) => logged.filter(({ message }) => message.startsWith("sends wait"));
+    for (const { queue } of [first, second, second]) queue.deliver(chat("alert"));
+    await until(() => first.xmpp.sent.length === 1 && second.router.status().claws.xmpp.outbox === 2);
+    expect(warnings(second)).toMatchObject([{ level: "warn", reason: expect.stringContaining('"exclusive: true"') }]);
+
+    await first.router.stop();
+    await until(() => second.xmpp.sent.length === 2);
+    expect(warnings(first)).toEqual([]);
+  });
+
   it("refuse an exclusive claw with no store, or with a store that has no leases", async () => {
     const options = { behaviour: { handle() {} }, claws: { xmpp: fakeClaw({ exclusive: true }) } };
     expect(() => createRouter(options)).toThrow(/"xmpp" is exclusive.*add a store/);

@@ -22,6 +22,8 @@ export interface SendWatcher {
 /** Holds one claw's sends, in order, until the link has confirmed them. */
 export class Outbox {
   readonly claw: NamedClaw;
+  /** Called for each new send that is only in memory. */
+  onUnstoredSend: (() => void) | undefined;
   readonly #watcher: SendWatcher | undefined;
   readonly #workload: Workload;
   readonly #capacity: Capacity;
@@ -100,7 +102,10 @@ export class Outbox {
       message.end(refusal);
       return;
     }
-    if (!message.entry) message.record("queued");
+    if (!message.entry) {
+      message.record("queued");
+      this.onUnstoredSend?.();
+    }
     message.sequence = this.#sequence++;
     this.#workload.begin();
     this.#capacity.add(message);

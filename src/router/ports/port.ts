@@ -6,11 +6,15 @@ import type { Handover } from "../../contract/handover.js";
 import { type HostInternals, INTERNALS } from "../../contract/internals.js";
 import type { ClawState, ClawStatus } from "../../contract/status.js";
 import { messageOf, toError } from "../../support/thrown.js";
+import { TroubleLog } from "../../support/trouble-log.js";
 import type { NamedClaw } from "../messages/named-claw.js";
 import { causedByStall } from "../messages/stall.js";
 import type { Intake } from "./intake.js";
 import type { Outbox } from "./outbox.js";
 import { type Supervisor, supervise } from "./supervisor.js";
+
+const STANDBY_FIX =
+  'only stored sends pass to the process that has this claw open; make the behaviour durable, or set "exclusive: true" on the claws that it reads too';
 
 /** What a port reports to the rest of the router. */
 export interface PortListener {
@@ -139,6 +143,8 @@ export class Port {
     this.state = "idle";
     this.error = undefined;
     this.claw.log.info("another process has this exclusive claw; standing by");
+    const troubleLog = new TroubleLog(this.claw.log);
+    this.outbox.onUnstoredSend = () => troubleLog.report("warn", "sends wait in a standby", STANDBY_FIX);
     this.#listener.stateChanged();
   }
 
@@ -148,6 +154,7 @@ export class Port {
       return;
     }
     this.standby = false;
+    this.outbox.onUnstoredSend = undefined;
     const { connectTimeout } = this.claw.settings;
     const timedOut = (): void => this.#lose(attempt, new TimeoutError(`no link after ${connectTimeout} ms`));
     const attempt: Attempt = {
