@@ -11,8 +11,8 @@ export default defineConfig({
       "test/testing/harness.test.ts",
       "test/project/released-store.test.ts",
     ],
-    // This file runs the built command line.
-    exclude: ["test/stores/faults.test.ts"],
+    // These files run the built code.
+    exclude: ["test/stores/{faults,local-exit}.test.ts"],
     globalSetup: [],
     env: { QUICK_TESTS: "1", FUZZ_SEEDS: process.env.FUZZ_SEEDS ?? "200" },
   },

@@ -1,6 +1,7 @@
 import { PermanentError } from "../../src/contract/errors.js";
 import type { Change, Entry, StoredRecord, StoreHost, StoreSession } from "../../src/contract/store.js";
 import { DAMAGED_REVISION, DamagedActorError } from "../../src/storage/damaged-actor.js";
+import { withExitGuard } from "./exit-guard.js";
 import { pulseFile } from "./files.js";
 import { ownerOf } from "./ownership.js";
 import { PULSE_EVERY, pulse } from "./presence.js";
@@ -64,7 +65,7 @@ export class LocalSession implements StoreSession {
 
   async commit(changes: readonly Change[], batch?: number): Promise<boolean[]> {
     try {
-      const applied = await this.#tables.root.childTransaction(() => this.#applyAll(changes, batch));
+      const applied = await withExitGuard(this.#tables.root, () => this.#applyAll(changes, batch));
       // Only now can `takeDue` see the new records.
       for (const [index, { key, record }] of this.#leases.size > 0 ? changes.entries() : [])
         if (key !== undefined && record !== undefined && applied[index]) this.#leases.delete(key);
