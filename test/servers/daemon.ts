@@ -8,11 +8,16 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const taken = new Set();
+const SHARES = 4;
+const SHARE = Number(process.env.VITEST_POOL_ID ?? 0) % SHARES;
 
-/** From below the ephemeral range, so that no outgoing connection takes it while a server restarts. */
+/**
+ * From below the ephemeral range, so that no outgoing connection takes it while a server restarts.
+ * For the same reason, each test worker has its own share of the ports.
+ */
 export async function freePort(): Promise<number> {
   for (;;) {
-    const port = randomInt(10_000, 32_000);
+    const port = 10_000 + randomInt(22_000 / SHARES) * SHARES + SHARE;
     const server = createServer().listen(port, "127.0.0.1");
     const free = await once(server, "listening").catch(() => false);
     if (free) await new Promise((resolve) => server.close(resolve));

@@ -214,7 +214,8 @@ describeWith(["redis"], "the option replicas", () => {
     })();
     await until(() => run.confirmed > 10);
     await until(async () => (await sentinel.cli("SENTINEL", "FAILOVER", "main")) === "OK");
-    await until(async () => (await master.cli("ROLE")).startsWith("slave"), 60_000);
+    // The Sentinel disconnects every client of the old master when it demotes it, so a query for its role can fail.
+    await until(() => master.output.includes(`REPLICAOF 127.0.0.1:${replica.port} enabled`), 60_000);
     run.last = run.confirmed + 10;
     await writing;
     expect(await replica.call("HLEN", "snatch:actors:records")).toBe(run.confirmed);
