@@ -1,6 +1,6 @@
 import type { ReceivedEvent } from "../contract/events.js";
 import type { Format } from "../contract/packet.js";
-import { STATUS_HEADER } from "../http/headers.js";
+import { isResponse } from "../http/headers.js";
 import { merged } from "../support/objects.js";
 import { parseOptions } from "../support/parse-options.js";
 import { conditionOf } from "./conditions.js";
@@ -133,10 +133,10 @@ function concerns({ rule, holds }: CompiledRule, event: ReceivedEvent): boolean 
 /** A reply to an error, to a webhook's response or to the claw's own message could start a loop. */
 function mayBeAnswered(event: ReceivedEvent): boolean {
   const { own, headers } = event.via;
-  return !own && headers?.[STATUS_HEADER] === undefined && type(event) !== "error" && type(event) !== "result";
+  return !own && !isResponse(headers) && type(event) !== "error" && type(event) !== "result";
 }
 
 /** A webhook's plain response, such as "OK", is forwarded only by a rule with `stanza: none`. */
 export function isMereResponse(event: ReceivedEvent): boolean {
-  return event.via.headers?.[STATUS_HEADER] !== undefined && kind(event) === "none";
+  return isResponse(event.via.headers) && kind(event) === "none";
 }

@@ -8,6 +8,11 @@ export type HttpHeaders = Record<string, string | string[]>;
 /** The status of a response that is reported as an event. */
 export const STATUS_HEADER = ":status";
 
+/** Whether an event with these headers is the response to a request that a claw has made. */
+export function isResponse(headers: MessageHeaders | undefined): boolean {
+  return headers?.[STATUS_HEADER] !== undefined;
+}
+
 export const IDEMPOTENCY_HEADER = "idempotency-key";
 
 /** The headers in which webhook senders put an id that stays the same when they repeat a delivery. */

@@ -246,7 +246,8 @@ export class Wiring {
           refuse: (event) => this.#refuse(event),
         })
       : undefined;
-    const port: Port = new Port(claw, intake, new Outbox(claw, this.workload, bounces), {
+    const outbox = new Outbox(claw, this.workload, () => port.warnIfStandby(), bounces);
+    const port: Port = new Port(claw, intake, outbox, {
       mayConsume: this.startGate.opened,
       handover: this.#handover,
       mayOpen: () => !claw.settings.exclusive || (this.persistence?.ownership.membership?.clawLeases.held ?? true),

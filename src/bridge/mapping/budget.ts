@@ -28,7 +28,7 @@ export class Budget {
   #leastHeap = Number.POSITIVE_INFINITY;
   #ended = false;
 
-  constructor(timeout: number, maxMapSize: number) {
+  constructor(timeout: number, maxMapSize = LEAST_WORKING_SIZE) {
     this.#timeout = timeout;
     this.#largest = Math.max(maxMapSize, LEAST_WORKING_SIZE);
   }

@@ -37,7 +37,7 @@ export function regexEngine(budgetNow: () => Budget): RegExpConstructor {
 export function limitedTest(regex: RegExp, timeout: number): (text: string) => boolean {
   const longest = longestTextForOneMatch(regex);
   return (text) =>
-    text.length <= longest ? regex.test(text) : matchWithin(new Budget(timeout, 0), () => regex.exec(text)) !== null;
+    text.length <= longest ? regex.test(text) : matchWithin(new Budget(timeout), () => regex.exec(text)) !== null;
 }
 
 function matchWithin(budget: Budget, match: () => RegExpExecArray | null): RegExpExecArray | null {

@@ -148,6 +148,7 @@ export class Actor implements TurnOwner, StateOwner {
   }
 
   putBack(deliveries: readonly Delivery[]): void {
+    for (const delivery of deliveries) delivery.assignTo(this.key);
     this.#mailbox.putBack(deliveries);
   }
 

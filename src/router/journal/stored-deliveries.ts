@@ -57,12 +57,10 @@ export class StoredDeliveries {
     return this.#deliveryOf(event, forwarded?.call ? this.#calls : this.#queues, { entry, forwarded });
   }
 
-  /** For a timer or a retry in an actor's record. Such an event is never posted, since its actor already has it. */
+  /** For a timer or a retry in an actor's record. */
   fromRecord(key: string | undefined, recordItem: Timer | Retry): Delivery {
     const event = "event" in recordItem ? recordItem.event : { type: "timer" as const, timer: recordItem };
-    const delivery = this.#deliveryOf({ ...event, key }, this.#records, { recordItem });
-    delivery.assignTo(key);
-    return delivery;
+    return this.#deliveryOf({ ...event, key }, this.#records, { recordItem });
   }
 
   /** For an event that only says to look at an actor's record. */

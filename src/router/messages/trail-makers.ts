@@ -1,6 +1,6 @@
 import { MESSAGE_ID_HEADER } from "../../claw-kit/headers.js";
 import type { RouterEvent } from "../../contract/events.js";
-import { IDEMPOTENCY_HEADER, STATUS_HEADER } from "../../http/headers.js";
+import { IDEMPOTENCY_HEADER, isResponse } from "../../http/headers.js";
 import { normaliseJid } from "../../stanza/jid.js";
 import type { Subject } from "../../storage/history/record.js";
 import { idMaker } from "../../storage/ids.js";
@@ -36,7 +36,7 @@ export function trailOfEvent(
   trail.claw = origin.claw.name;
   trail.from = origin.jid;
   // The exchange of a webhook's response is the webhook's path, which is often its only secret.
-  const to = origin.head?.to ?? (headers?.[STATUS_HEADER] === undefined ? exchange : undefined);
+  const to = origin.head?.to ?? (isResponse(headers) ? undefined : exchange);
   trail.to = normaliseJid(to) ?? to;
   trail.id = origin.id ?? (headers?.[MESSAGE_ID_HEADER] ?? headers?.[IDEMPOTENCY_HEADER])?.toString();
   return trail;

@@ -22,8 +22,8 @@ export interface SendWatcher {
 /** Holds one claw's sends, in order, until the link has confirmed them. */
 export class Outbox {
   readonly claw: NamedClaw;
-  /** Called for each new send that is only in memory. */
-  onUnstoredSend: (() => void) | undefined;
+  /** Called for each new send that is only in memory, while there is no link. */
+  readonly #onUnstoredWait: () => void;
   readonly #watcher: SendWatcher | undefined;
   readonly #workload: Workload;
   readonly #capacity: Capacity;
@@ -45,7 +45,8 @@ export class Outbox {
   /** Set when no link will come again. */
   #closed: { readonly reason: Error; readonly keepsRedelivered: boolean } | undefined;
 
-  constructor(claw: NamedClaw, workload: Workload, watcher?: SendWatcher) {
+  constructor(claw: NamedClaw, workload: Workload, onUnstoredWait: () => void, watcher?: SendWatcher) {
+    this.#onUnstoredWait = onUnstoredWait;
     this.#watcher = watcher;
     this.claw = claw;
     this.#workload = workload;
@@ -104,7 +105,7 @@ export class Outbox {
     }
     if (!message.entry) {
       message.record("queued");
-      this.onUnstoredSend?.();
+      if (!this.#link) this.#onUnstoredWait();
     }
     message.sequence = this.#sequence++;
     this.#workload.begin();

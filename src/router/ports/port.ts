@@ -6,7 +6,6 @@ import type { Handover } from "../../contract/handover.js";
 import { type HostInternals, INTERNALS } from "../../contract/internals.js";
 import type { ClawState, ClawStatus } from "../../contract/status.js";
 import { messageOf, toError } from "../../support/thrown.js";
-import { TroubleLog } from "../../support/trouble-log.js";
 import type { NamedClaw } from "../messages/named-claw.js";
 import { causedByStall } from "../messages/stall.js";
 import type { Intake } from "./intake.js";
@@ -137,14 +136,17 @@ export class Port {
     };
   }
 
+  /** A send that is only in memory cannot reach the process that has the claw open. */
+  warnIfStandby(): void {
+    if (this.standby) this.claw.troubleLog.report("warn", "sends wait in a standby", STANDBY_FIX);
+  }
+
   #standBy(): void {
     if (this.standby) return;
     this.standby = true;
     this.state = "idle";
     this.error = undefined;
     this.claw.log.info("another process has this exclusive claw; standing by");
-    const troubleLog = new TroubleLog(this.claw.log);
-    this.outbox.onUnstoredSend = () => troubleLog.report("warn", "sends wait in a standby", STANDBY_FIX);
     this.#listener.stateChanged();
   }
 
@@ -154,7 +156,6 @@ export class Port {
       return;
     }
     this.standby = false;
-    this.outbox.onUnstoredSend = undefined;
     const { connectTimeout } = this.claw.settings;
     const timedOut = (): void => this.#lose(attempt, new TimeoutError(`no link after ${connectTimeout} ms`));
     const attempt: Attempt = {

@@ -1,6 +1,6 @@
-import type { Element } from "../../../../src/claw-kit/index.js";
+import { retractedIdOf } from "../../../../src/chat/content.js";
 import { CORRECTS_HEADER } from "../../../../src/stanza/chat-headers.js";
-import { NS_CORRECTIONS, NS_RETRACTIONS } from "../../../../src/stanza/namespaces.js";
+import { NS_CORRECTIONS } from "../../../../src/stanza/namespaces.js";
 import { stanzaIdBy } from "../../../../src/stanza/stanza-id.js";
 import { Recent } from "../../../../src/support/recent.js";
 import { keyOf } from "../../../../src/support/strings.js";
@@ -34,7 +34,7 @@ export class Authorship implements Module {
     const isAnothers = (id: string | undefined): boolean =>
       id !== undefined && own(id) === undefined && this.#known.get(keyOf(room, id)) !== undefined;
 
-    if (isAnothers(retractedId(stanza))) {
+    if (isAnothers(retractedIdOf(stanza))) {
       host.log.info({ from: stanza.attrs.from }, "ignored a retraction of another occupant's message");
       return true;
     }
@@ -60,10 +60,4 @@ export class Authorship implements Module {
   #note(key: string, stanzaId = ""): void {
     this.#known.set(key, stanzaId, stanzaId.length);
   }
-}
-
-/** Older clients wrap a retraction in a fastening (XEP-0422). */
-function retractedId(message: Element): string | undefined {
-  const fastening = message.getChild("apply-to", "urn:xmpp:fasten:0");
-  return (message.getChild("retract", NS_RETRACTIONS) ?? (fastening?.getChild("retract") && fastening))?.attrs.id;
 }
