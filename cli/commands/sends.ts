@@ -109,4 +109,6 @@ const drop: Work = async (sends, flags, session) => {
     await dropSends(session, found);
   }
   console.error(`${counted(found.length, "pending send")} dropped`);
+  if (found.length === 0 && flags.destination !== undefined)
+    console.error(printable(`none was found for "${flags.destination}"; "snatch sends list" shows the destinations`));
 };

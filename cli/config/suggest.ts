@@ -28,10 +28,14 @@ export function suggest(word: string, known: readonly string[]): string {
   return guess === undefined ? `choose from ${known.join(", ")}` : `did you mean "${guess}"?`;
 }
 
-export function nearest(word: string, known: readonly string[]): string | undefined {
+export function nearest(
+  word: string,
+  known: readonly string[],
+  mostEdits = Math.max(1, Math.round(word.length / 3)),
+): string | undefined {
   const ranked = known.map((candidate) => ({ candidate, edits: distance(plain(word), plain(candidate)) }));
   const [best] = ranked.sort((a, b) => a.edits - b.edits);
-  return best && best.edits <= Math.max(1, Math.round(word.length / 3)) ? best.candidate : undefined;
+  return best && best.edits <= mostEdits ? best.candidate : undefined;
 }
 
 /** Edits from one word to the other, with a swap of neighbours as one. */

@@ -24,6 +24,7 @@ export function fillVariables(text: string, env: Environment, folder: string): s
 
 function fixFor(name: string, env: Environment): string {
   const others = Object.keys(env).filter((other) => other !== name && Math.abs(other.length - name.length) < 2);
-  const guess = nearest(name, others);
+  // Unrelated variables often share a long prefix, so only one edit counts as a typing mistake.
+  const guess = nearest(name, others, 1);
   return `${guess ? `did you mean ${guess}? If not, ` : ""}set it, or give a default as in \${${name}:-value}`;
 }

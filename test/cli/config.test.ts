@@ -88,6 +88,11 @@ claws:
   ]);
 });
 
+it("does not take another variable with the same prefix for a typing mistake", async () => {
+  const text = "rules: [{ drop: true }]\nclaws:\n  http: { type: rest, port: 0, host: '${XMPP_JID}' }";
+  expect(await problemsOf(text, { XMPP_CA: "ca.pem" })).toEqual([expect.stringContaining("not set; set it")]);
+});
+
 it.each([
   ["", /expected "claws:"/],
   [WITH_CLAW, /add "behaviour" or "rules"/],

@@ -76,10 +76,12 @@ describe("snatch sends, on a local store", () => {
     });
     const listed = (await run("list --json")).stdout.match(/.+/g).map((line) => JSON.parse(line));
     expect(listed[1]).toMatchObject({ claw: "hook", destination: "/pager", payload: "two" });
-    expect(await Promise.all(["drop", "drop --claw hok -y", "drop --id nothing -y"].map(run))).toMatchObject([
+    const mistakes = ["drop", "drop --claw hok -y", "drop --id nothing -y", "drop --destination /pagre -y"];
+    expect(await Promise.all(mistakes.map(run))).toMatchObject([
       { code: 2, stderr: expect.stringMatching(/drops 3 pending sends.*nothing was changed.*--yes/s) },
       { code: 2, stderr: expect.stringContaining("one of api, hook") },
       { code: 1, stderr: expect.stringContaining('no pending send has the id "nothing"') },
+      { code: 0, stderr: expect.stringMatching(/^0 pending sends dropped\n.*"\/pagre".*"snatch sends list"/) },
     ]);
 
     router.child.kill("SIGSTOP");
