@@ -33,7 +33,8 @@ export default {
 async function talkingTo(server, user) {
   const talker = await slixmppUser(server, user);
   const hall = await inRoom(talker, ROOM).create("talker", { persistentroom: 1 });
-  const xmpp = { type: "xmpp-client", ...botOn(server), catchUp: "1d", rooms: [`${ROOM}/bot`] };
+  // The JID has no resource, as in the README.
+  const xmpp = { type: "xmpp-client", ...botOn(server), jid: "bot@localhost", catchUp: "1d", rooms: [`${ROOM}/bot`] };
   const cwd = folderWith({
     "counter.mjs": COUNTER,
     "snatch.json": JSON.stringify({ behaviour: "./counter.mjs", claws: { xmpp } }),
