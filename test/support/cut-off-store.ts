@@ -3,14 +3,14 @@ export function cutOffStore(store) {
   const link = { type: "memory", shared: true, isCutOff: false, open };
   async function open(host) {
     const session = await store.open(host);
-    const join = async (member) => {
-      const cluster = await session.join(member);
-      return {
-        ...cluster,
-        sync: (request) => (link.isCutOff ? Promise.reject(new Error("cut off")) : cluster.sync(request)),
-      };
+    const join = session.join.bind(session);
+    session.join = async (member) => {
+      const cluster = await join(member);
+      const sync = cluster.sync.bind(cluster);
+      cluster.sync = (request) => (link.isCutOff ? Promise.reject(new Error("cut off")) : sync(request));
+      return cluster;
     };
-    return { ...session, join };
+    return session;
   }
   return link;
 }

@@ -14,6 +14,9 @@ import type { Element } from "../../xml/element.js";
 import type { Delivery } from "../messages/delivery.js";
 import { isStorable, type Origin } from "../messages/origin.js";
 
+/** Two processes have the same entry only just after one of them was wrongly declared dead, so an hour is enough. */
+export const ENTRIES_REMEMBERED_FOR = 3_600_000;
+
 export interface Identity {
   /** The key under which the store remembers that the event was handled. */
   readonly key: string;

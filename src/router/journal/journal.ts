@@ -16,6 +16,7 @@ import type { Receiver } from "../routing/receiver.js";
 import { isCommitted, type Staged } from "./batch.js";
 import type { Committer } from "./committer.js";
 import type { Answer, ForwardedCalls } from "./forwarded-calls.js";
+import { ENTRIES_REMEMBERED_FOR } from "./identity.js";
 import type { Inbox } from "./inbox.js";
 import { type PendingSends, storedSend } from "./pending-sends.js";
 import type { StoreLink } from "./store-link.js";
@@ -23,9 +24,6 @@ import { storedEvent } from "./stored-deliveries.js";
 import type { StoredEvents } from "./stored-events.js";
 import type { StoredTimers } from "./stored-timers.js";
 import type { Transaction } from "./transaction.js";
-
-/** A stored event is duplicated only just after its process was wrongly declared dead, so an hour is enough. */
-const ENTRIES_REMEMBERED_FOR = 3_600_000;
 
 /** The largest reply that is stored to answer a duplicate request with. */
 const LARGEST_NOTE = 16 * 1024;

@@ -204,7 +204,7 @@ export class PendingSends implements Sender {
   }
 
   #deadLetter(entry: Entry, error: Error, message?: OutboundMessage): void {
-    const { link, committer, events, hearsRefusals } = this.#parts;
+    const { link, events, hearsRefusals } = this.#parts;
     const { claw } = this.#outbox;
     const stored = JSON.parse(entry.value) as StoredSend;
     const { format, payload, actor: key } = stored;
@@ -216,16 +216,13 @@ export class PendingSends implements Sender {
     claw.log.error({ to: stored.to, id: stored.id, reason }, "a committed send was refused, and is dead-lettered");
     const about = { to: stored.to, id: stored.id, actor: key };
     const incident = claw.monitor.note("awaiting its dead letter", claw.name, reason, about);
-    committer.stage(
-      { add: refusal ? [dead, refusal] : [dead], remove: { queue: entry.queue, id: entry.id } },
-      (outcome) => {
-        if (!isCommitted(outcome)) return;
-        incident.what = "dead-lettered";
-        claw.counters.deadLettered++;
-        message?.record("dead-lettered", reason);
-        this.reader.forget(entry.id);
-        if (refusal) events.committed(refusal, outcome === "committed");
-      },
-    );
+    this.reader.replace(entry.id, { add: refusal ? [dead, refusal] : [dead] }, (outcome) => {
+      // After a conflict, another process has made the dead letter.
+      if (outcome !== "given up") incident.what = "dead-lettered";
+      if (!isCommitted(outcome)) return;
+      claw.counters.deadLettered++;
+      message?.record("dead-lettered", reason);
+      if (refusal) events.committed(refusal, outcome === "committed");
+    });
   }
 }

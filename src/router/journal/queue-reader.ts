@@ -3,7 +3,9 @@ import { DEAD, writeDeadLetter } from "../../storage/formats.js";
 import { type Bound, Gauge } from "../../support/gauge.js";
 import type { Logger } from "../../support/log.js";
 import type { Ownership } from "../cluster/ownership.js";
+import type { Done, Staged } from "./batch.js";
 import type { Committer } from "./committer.js";
+import { ENTRIES_REMEMBERED_FOR } from "./identity.js";
 import { ParkedGroups } from "./parked-groups.js";
 import type { StoreLink } from "./store-link.js";
 
@@ -135,6 +137,19 @@ export class QueueReader {
     if (this.#gauge.remove(size)) this.#catchUp();
   }
 
+  /**
+   * Replaces an entry with others, such as its dead letter. A process that was wrongly declared dead may have the same
+   * entry in memory. Only the first commit counts, and the second one ends with a conflict.
+   */
+  replace(id: string, replacement: Pick<Staged, "add" | "isInternal">, done?: Done): void {
+    const { link, committer } = this.#parts;
+    const remember = link.store.shared ? { identity: id, note: "", keepFor: ENTRIES_REMEMBERED_FOR } : undefined;
+    committer.stage({ ...replacement, remember, remove: { queue: this.queue, id } }, (outcome) => {
+      if (outcome !== "given up") this.forget(id);
+      done?.(outcome);
+    });
+  }
+
   /** Drops an entry from memory, because a commit has removed it or because it is another process's work. */
   readonly forget = (id: string): void => {
     const size = this.#active.get(id);
@@ -198,14 +213,12 @@ export class QueueReader {
   }
 
   #deadLetter(entry: Entry): void {
-    const { link, committer, log } = this.#parts;
+    const { link, log } = this.#parts;
     const reason = "the entry is damaged, and cannot be read";
     const payload = Buffer.from(entry.value).toString("base64");
     const value = writeDeadLetter(this.queue, { format: "raw", payload }, reason, 0);
     log.error({ queue: this.queue, entry: entry.id, reason }, "an entry of the store is dead-lettered");
-    committer.stage({ add: [{ queue: DEAD, id: link.nextId(), value }], remove: entry, isInternal: true }, () =>
-      this.forget(entry.id),
-    );
+    this.replace(entry.id, { add: [{ queue: DEAD, id: link.nextId(), value }], isInternal: true });
   }
 
   get #hasToRead(): boolean {
