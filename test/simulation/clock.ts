@@ -1,9 +1,12 @@
+import crypto from "node:crypto";
+import { syncBuiltinESMExports } from "node:module";
+
 const realImmediate = setImmediate;
 
 /** Runs the work with fake timers, a fake date and seeded randomness. Time moves only in `advance`. */
-export async function withClock(work) {
+export async function withClock(work, seed = 1) {
   let now = 1_800_000_000_000;
-  let random = 1;
+  let random = seed;
   let timers = [];
   const add = (callback, ms = 0, ...args) => {
     const timer = { at: now + Math.max(0, ms), fire: () => callback(...args), unref: () => timer };
@@ -43,12 +46,16 @@ export async function withClock(work) {
     [globalThis, "clearImmediate", remove],
     [Date, "now", () => now],
     [Math, "random", nextRandom],
+    // A process's name has random bytes, and the names decide which process owns which actor.
+    [crypto, "randomBytes", (length) => Buffer.from(Array.from({ length }, () => 256 * nextRandom()))],
   ].map(([owner, name, fake]) => ({ owner, name, fake, real: owner[name] }));
   for (const { owner, name, fake } of fakes) owner[name] = fake;
+  syncBuiltinESMExports();
   try {
     return await work(clock);
   } finally {
     for (const { owner, name, real } of fakes) owner[name] = real;
+    syncBuiltinESMExports();
   }
 }
 

@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { expect, it } from "vitest";
 import { firstFailure, TIMEOUT } from "./check.js";
 import { durableBreaksOf } from "./durable-model.js";
@@ -12,4 +13,11 @@ it("keeps actors exact and in order on processes that freeze, are cut off and ha
   };
   const failure = await firstFailure(clusterPlans, examine, 1 / 20);
   expect(failure, failure).toBeUndefined();
+});
+
+it("gives the same facts whenever it plays the same plan", async () => {
+  // The store's final entries are left out, because a dead letter has the real date.
+  const play = async (plan) => (await runDurable(plan)).filter(({ fact }) => fact !== "quiet");
+  for (const plan of fc.sample(clusterPlans, { seed: 1, numRuns: 5 }))
+    expect(await play(plan)).toEqual(await play(plan));
 });

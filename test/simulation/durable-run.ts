@@ -72,6 +72,8 @@ export const clusterPlans = plansWith(
   {
     shared: fc.constant(true),
     cluster: fc.constant(true),
+    /** Seeds the processes' names, and so the placement of the actors. */
+    seed: fc.integer({ min: 1, max: 2 ** 30 }),
     /** How far each process's clock is ahead. */
     skews: fc.array(fc.constantFrom(0, 0, -900, 2500), { minLength: 3, maxLength: 3 }),
   },
@@ -261,7 +263,7 @@ export function runDurable(plan) {
     await clock.advance(3000);
     note("end", { timers: clock.pending() });
     return facts;
-  });
+  }, plan.seed);
 }
 
 function logsIn({ records }) {
