@@ -21,3 +21,16 @@ it("gives the same facts whenever it plays the same plan", async () => {
   for (const plan of fc.sample(clusterPlans, { seed: 1, numRuns: 5 }))
     expect(await play(plan)).toEqual(await play(plan));
 });
+
+it("finds a message whose commit reaches the store after its frozen process has stopped", async () => {
+  const plan = {
+    ...{ shared: true, cluster: true, seed: 1, storeTakes: 0, outbox: 1 },
+    steps: [
+      [0, { do: "partition", process: 2, ms: 400 }],
+      [0, { do: "message", process: 0, key: "a", source: "queue", refused: false, throws: "never", twice: true }],
+      [25, { do: "freeze", process: 2, ms: 3000 }],
+      [0, { do: "restart", process: 2 }],
+    ],
+  };
+  expect([...durableBreaksOf(plan, await runDurable(plan))]).toEqual([]);
+});

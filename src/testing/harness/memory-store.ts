@@ -17,6 +17,8 @@ export class MemoryStore implements Store {
   readonly #cluster: MemoryCluster | undefined;
   /** The name of each session that has joined the cluster. Entries with no owner belong to all of these. */
   readonly #members = new Map<StoreHost, string>();
+  /** A commit that arrives after its member has closed still adds to the members' entries. */
+  readonly #everJoined = new WeakSet<StoreHost>();
   #epoch = 0;
 
   /** With `goneAfter`, the sessions of a shared store can join a cluster. */
@@ -46,6 +48,7 @@ export class MemoryStore implements Store {
       const cluster = this.#cluster as MemoryCluster;
       this.#routers.delete(host);
       this.#members.set(host, member);
+      this.#everJoined.add(host);
       this.#handOver(host);
       return {
         goneAfter: cluster.goneAfter,
@@ -85,7 +88,7 @@ export class MemoryStore implements Store {
   }
 
   #ownerFor(host: StoreHost): StoreHost | undefined {
-    return this.#members.has(host) ? undefined : host;
+    return this.#everJoined.has(host) ? undefined : host;
   }
 
   #handOver(from: StoreHost | undefined): void {
