@@ -22,15 +22,31 @@ it("gives the same facts whenever it plays the same plan", async () => {
     expect(await play(plan)).toEqual(await play(plan));
 });
 
-it("finds a message whose commit reaches the store after its frozen process has stopped", async () => {
-  const plan = {
-    ...{ shared: true, cluster: true, seed: 1, storeTakes: 0, outbox: 1 },
+const message = { do: "message", key: "a", timers: 1, refused: false, throws: "never" };
+
+it.each([
+  {
+    name: "finds a message whose commit reaches the store after its frozen process has stopped",
+    ...{ seed: 1, storeTakes: 0 },
     steps: [
       [0, { do: "partition", process: 2, ms: 400 }],
-      [0, { do: "message", process: 0, key: "a", source: "queue", refused: false, throws: "never", twice: true }],
+      [0, { ...message, process: 0, source: "queue", twice: true }],
       [25, { do: "freeze", process: 2, ms: 3000 }],
       [0, { do: "restart", process: 2 }],
     ],
-  };
+  },
+  {
+    name: "keeps sends in order while a process is frozen before it has joined",
+    ...{ seed: 248_875_775, storeTakes: 1 },
+    steps: [
+      [0, { do: "freeze", process: 0, ms: 3000 }],
+      [300, { ...message, process: 0, source: "queue" }],
+      [0, { ...message, process: 2, source: "chat", timer: 0 }],
+      [0, { do: "restart", process: 2 }],
+      [0, { do: "restart", process: 1 }],
+    ],
+  },
+])("$name", async (fields) => {
+  const plan = { shared: true, cluster: true, outbox: 1, ...fields };
   expect([...durableBreaksOf(plan, await runDurable(plan))]).toEqual([]);
 });

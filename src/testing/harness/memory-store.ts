@@ -8,7 +8,7 @@ export class MemoryStore implements Store {
   readonly type = "memory";
   readonly shared: boolean;
   readonly records = new Map<string, StoredRecord>();
-  /** By queue and id. An entry with no owner is taken by the next session that there is. */
+  /** By queue and id. An entry with no owner belongs to the members, or is taken by the next session that reads. */
   readonly entries = new Map<string, Entry & { owner: StoreHost | undefined }>();
   readonly #identities = new Map<string, { readonly note: string; readonly until: number }>();
   readonly #leases = new Map<string, number>();
@@ -35,10 +35,12 @@ export class MemoryStore implements Store {
       this.#members.delete(host);
       this.#handOver(host);
     };
-    const visible = (): Entry[] =>
-      [...this.entries.values()]
+    const visible = (): Entry[] => {
+      this.#takeOwnerless(host);
+      return [...this.entries.values()]
         .filter(({ owner, queue }) => host.visitor || owner === this.#ownerFor(host) || queue === "dead")
         .map(({ queue, id, value }) => ({ queue, id, value }));
+    };
     const queued = (queue: string, after: string, limit: number, before?: string): Entry[] =>
       visible()
         .filter(({ id, ...entry }) => entry.queue === queue && id > after && (before === undefined || id < before))
@@ -60,7 +62,6 @@ export class MemoryStore implements Store {
     if (!host.visitor) this.#routers.add(host);
     if (!this.shared && !host.visitor) this.#leases.clear();
     host.signal.addEventListener("abort", close);
-    this.#handOver(undefined);
     const keys = (): string[] => [...this.records.keys()];
     return {
       epoch: ++this.#epoch,
@@ -91,11 +92,17 @@ export class MemoryStore implements Store {
     return this.#everJoined.has(host) ? undefined : host;
   }
 
-  #handOver(from: StoreHost | undefined): void {
+  /** This is not part of `open`, because a session that is about to join must not hide entries from the members. */
+  #takeOwnerless(host: StoreHost): void {
+    if (this.#members.size === 0 && this.#routers.has(host))
+      for (const entry of this.entries.values()) entry.owner ??= host;
+  }
+
+  #handOver(from: StoreHost): void {
     const [heir] = this.#members.size > 0 ? [] : this.#routers;
     const orphans = [...this.entries.values()].filter(({ owner }) => owner === from);
     for (const entry of orphans) entry.owner = heir;
-    if (from && orphans.length > 0) for (const host of heir ? [heir] : this.#members.keys()) host.queuesChanged();
+    if (orphans.length > 0) for (const host of heir ? [heir] : this.#members.keys()) host.queuesChanged();
   }
 
   #recall(identity: string): string | undefined {
