@@ -32,6 +32,16 @@ function itServes(storeFor, routerFor = () => ({})) {
     expect(idsOf(await mina.create("n").then(() => omar.items("n")))).toEqual([]);
   });
 
+  it("keeps the order of creation for items that were created in the same millisecond", async () => {
+    const { mina, omar } = await serve();
+    const now = new Date().toISOString();
+    const date = vi.spyOn(Date.prototype, "toISOString").mockReturnValue(now);
+    onTestFinished(() => date.mockRestore());
+    await mina.create("n", { "pubsub#max_items": "3" });
+    for (const id of ["b", "c", "a", "b"]) await mina.publish("n", note(id), { id });
+    expect(idsOf(await omar.items("n", { orderBy: "creation" }))).toEqual(["b", "c", "a"]);
+  });
+
   it("notifies subscribers of all that happens, unless they opt out", async () => {
     const { harness, mina, omar, told } = await serve({
       defaults: { "pubsub#notify_config": true, "pubsub#send_last_published_item": "on_sub" },

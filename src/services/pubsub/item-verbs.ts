@@ -34,7 +34,7 @@ export async function publish(request: PubsubRequest, visit: Visit): Promise<Ele
   if (!found) await visit.save(node);
   const published = new Date().toISOString();
   const stored = ids.map((id, index) => {
-    const created = replaced.get(id)?.created ?? published;
+    const created = replaced.get(id)?.created ?? creationTime(published);
     return { id, payload: payloads[index] as string, publisher: user, created, published };
   });
   await store.publish(node.name, stored, node.capacity);
@@ -45,6 +45,14 @@ export async function publish(request: PubsubRequest, visit: Visit): Promise<Ele
     { node: node.name },
     ids.map((id) => buildItem({ id })),
   );
+}
+
+let lastCreation = { time: "", count: 0 };
+
+/** Items that this process creates in the same millisecond get growing microseconds, so that they sort in their order. */
+function creationTime(time: string): string {
+  lastCreation = { time, count: time === lastCreation.time ? Math.min(lastCreation.count + 1, 999) : 0 };
+  return time.replace("Z", `${String(lastCreation.count).padStart(3, "0")}Z`);
 }
 
 /** Returns the payload as it is stored. Throws for an item that could not be sent to others. */
